@@ -1,0 +1,1 @@
+"""From a `Scheme` to tables and machine code."""

@@ -1,0 +1,10 @@
+"""Limits that turn a runaway input into a quick refusal. `docs/limits.md` lists them."""
+
+FILE_BYTES = 256 * 2**20
+NESTING = 100
+EXPRESSION_SIZE = 200_000
+INDEX_ROWS = 20_000_000
+EXPLICIT_REACTIONS = 2_000_000
+EVENT_CASCADE = 100_000
+# Doubles hold every whole number up to here.
+EXACT_COUNT = 2.0**53

@@ -1,0 +1,1 @@
+"""What a network is: expressions, declarations and their explicit form."""

@@ -1,0 +1,22 @@
+"""A user's compiled function, for computed quantities."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Function:
+    """A Python function, compiled by numba, that fills in a `computed` quantity.
+
+    For `computed f[i] = solve(N, b) for i in nodes`, it is called as
+    `function(N, b, out, memory)`. A family arrives as a flat float array in the order of its
+    members, and anything else as a float. It must fill `out`, one value for each member,
+    and leave its inputs alone.
+
+    `memory` is a float array of the given length, for warm starts. It and `out` are zero when
+    a run starts, and keep their contents between calls. The answer must depend on the inputs
+    alone. Decorate the function with `numba.njit(cache=True)` to keep its compiled code.
+    """
+
+    function: Callable[..., None]
+    memory: int = 0

@@ -1,0 +1,1 @@
+"""The simulation methods, and the ensembles that run them."""

@@ -1,0 +1,1 @@
+"""Powell and Boland's stochastic Webworld model, compiled by `crn`."""
