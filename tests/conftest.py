@@ -1,0 +1,15 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of other people's data: `CRN_SHARED`, or `shared` beside the checkout."""
+    folder = Path(os.environ.get("CRN_SHARED", Path(__file__).parents[2] / "shared"))
+    if not folder.is_dir():
+        pytest.skip("third-party test data is absent: set CRN_SHARED to its folder")
+    return folder
