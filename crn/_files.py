@@ -1,0 +1,218 @@
+"""Reading files as people save them, and writing files that are never left half done."""
+
+import codecs
+import os
+import re
+import stat
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from crn import _limits
+from crn._errors import Error, ModelError, located, suggestion
+
+PathLike = str | os.PathLike[str]
+
+# The little-endian mark of UTF-32 starts with that of UTF-16, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_PACKED = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or export it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Office document; export it as CSV or plain text",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+}
+_XML_ENCODING = rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)["']"""
+
+
+def read_text(path: PathLike) -> str:
+    """The text of a file, with `\\n` as its line ends.
+
+    UTF-8, UTF-16 and UTF-32 are recognised, and an XML declaration is believed. Nothing marks
+    a legacy code page, so one is read as Windows-1252 with a warning that shows the outcome.
+    """
+    source = os.fspath(path)
+    raw = _read_bytes(source)
+    for signature, what in _PACKED.items():
+        if raw.startswith(signature):
+            raise located(source, f"this is not a text file: it is {what}.")
+    text = _decode(raw, source)
+    if "\0" in text:
+        raise located(source, "this is not a text file. Save it as plain UTF-8 text.")
+    return _unix_lines(text).lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _read_bytes(source: str) -> bytes:
+    limit = _limits.FILE_BYTES
+    raw = bytearray()
+    try:
+        with open(source, "rb") as file:
+            # A pipe reports no size, so the limit is also checked while reading.
+            size = os.fstat(file.fileno()).st_size
+            while max(size, len(raw)) <= limit and (chunk := file.read(2**20)):
+                raw += chunk
+    except FileNotFoundError:
+        raise located(source, f"there is no such file.{_similar_file(Path(source))}") from None
+    except IsADirectoryError:
+        raise located(source, "this is a folder, not a file.") from None
+    except (OSError, ValueError) as error:
+        raise located(source, f"cannot read this file: {_reason(error)}.") from None
+    if max(size, len(raw)) > limit:
+        raise located(source, f"the file is larger than the limit of {limit / 2**20:g} MB.")
+    return bytes(raw)
+
+
+def _similar_file(path: Path) -> str:
+    try:
+        return suggestion(path.name, os.listdir(path.parent))
+    except OSError:
+        return ""
+
+
+def _decode(raw: bytes, source: str) -> str:
+    encoding = _marked_encoding(raw)
+    try:
+        return raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        before = raw[: error.start].decode(encoding or "utf-8", "replace")
+        line = _unix_lines(before).count("\n")
+    except (LookupError, UnicodeError):
+        raise located(source, f"the encoding '{encoding}' is unknown. Save it as UTF-8.") from None
+    where = f"{source}:{line + 1}"
+    if encoding:
+        raise located(where, f"the file is marked as {encoding}, but this line is not. Resave it.")
+    if b"\0" in raw:
+        return raw.decode("latin-1")  # not text at all, which the caller reports
+    text = raw.decode("cp1252", "replace")
+    if "\ufffd" in text or not raw.decode("utf-8", "ignore").isascii():
+        raise located(where, "this line is not UTF-8, and its encoding is unclear. Save as UTF-8.")
+    words = _unix_lines(text).split("\n")[line].split(" ")
+    sample = next(word for word in words if not word.isascii())[:60]
+    warnings.warn(
+        f"{where}: the file is not UTF-8, so it was read as Windows-1252, which gives {sample!r}"
+        " here. Save it as UTF-8 to be sure of such characters.",
+        stacklevel=3,
+    )
+    return text
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows as a zero in most of the even, or most of the odd, bytes.
+    head = raw[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    declared = re.match(_XML_ENCODING, head)
+    # An editor that saves in another encoding leaves a declaration of UTF-8 or UTF-16 as it was.
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return declared[1].decode()
+    return None
+
+
+def _unix_lines(text: str) -> str:
+    return re.sub(r"\r\r\n|\r\n?", "\n", text) if "\r" in text else text
+
+
+def check_writable(path: PathLike) -> None:
+    """Raise a `ModelError` now if `atomic_path(path)` would be refused later."""
+    if not _is_stream(path):
+        _create_beside(path).unlink()
+
+
+@contextmanager
+def atomic_path(path: PathLike) -> Iterator[Path]:
+    """A temporary path with the same extension, which replaces `path` if the block succeeds.
+
+    An old file keeps its permissions, and a link its target. A pipe or a device, such as
+    `/dev/stdout`, is given the finished contents instead.
+    """
+    stream = _is_stream(path)
+    temporary = _create_elsewhere(path) if stream else _create_beside(path)
+    try:
+        yield temporary
+        if stream:
+            _pour(temporary, path)
+        else:
+            _replace(temporary, Path(os.path.realpath(path)))
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        kept = "" if stream or not os.path.exists(path) else " The old file is unchanged."
+        raise Error(f"{os.fspath(path)}: writing failed: {_reason(error)}.{kept}") from error
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _is_stream(path: PathLike) -> bool:
+    # These names may lead to a regular file, which the shell has opened and must keep.
+    if re.fullmatch(r"/dev/std(out|err)|/(dev|proc/\w+)/fd/\d+", os.path.abspath(path)):
+        return True
+    try:
+        mode = os.stat(path).st_mode
+    except (OSError, ValueError):
+        return False
+    return not stat.S_ISREG(mode) and not stat.S_ISDIR(mode)
+
+
+def _create_beside(path: PathLike) -> Path:
+    source = os.fspath(path)
+    try:
+        target = Path(os.path.realpath(source))
+        if not source or source.endswith(("/", os.sep)) or target.is_dir():
+            raise ModelError(f"'{source}' is a folder. Give the name of a file.")
+        if not target.parent.is_dir():
+            raise located(source, f"the folder '{target.parent}' does not exist. Create it first.")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise located(source, "this file is read-only. Choose another name.")
+        name = f".{target.stem[:40]}.{os.urandom(6).hex()}{Path(source).suffix[:20]}"
+        temporary = target.with_name(name)
+        # A private file's new contents are private from the start.
+        temporary.touch(0o600 if target.exists() else 0o666, exist_ok=False)
+    except (OSError, ValueError) as error:
+        raise located(source, f"cannot write here: {_reason(error)}.") from None
+    return temporary
+
+
+def _create_elsewhere(path: PathLike) -> Path:
+    import tempfile
+
+    descriptor, name = tempfile.mkstemp(Path(path).suffix)
+    os.close(descriptor)
+    return Path(name)
+
+
+def _pour(temporary: Path, stream: PathLike) -> None:
+    import shutil
+
+    with open(temporary, "rb") as source, open(stream, "ab") as sink:
+        shutil.copyfileobj(source, sink)
+
+
+def _replace(temporary: Path, target: Path) -> None:
+    with open(temporary, "r+b") as file:
+        os.fsync(file.fileno())
+    # Not every file system has permissions, owners or folders that can be synced.
+    with suppress(OSError, AttributeError):
+        old = target.stat()
+        temporary.chmod(stat.S_IMODE(old.st_mode))
+        os.chown(temporary, old.st_uid, old.st_gid)
+    os.replace(temporary, target)
+    with suppress(OSError):
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def _reason(error: Exception) -> str:
+    number = getattr(error, "errno", None)
+    return os.strerror(number).lower() if number else str(error)

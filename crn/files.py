@@ -1,0 +1,14 @@
+"""Careful input and output, for packages built on `crn`."""
+
+from crn._errors import suggestion
+from crn._files import atomic_path, check_writable, read_text
+from crn._literal import plot_text, spreadsheet_text
+
+__all__ = [
+    "atomic_path",
+    "check_writable",
+    "plot_text",
+    "read_text",
+    "spreadsheet_text",
+    "suggestion",
+]
