@@ -1,7 +1,18 @@
 """A compiler for chemical reaction networks."""
 
+from crn import files
 from crn._errors import Error, ModelError, SimulationError
 from crn._model.function import Function
+from crn._results.result import Result, load_result
 from crn._version import VERSION as __version__
 
-__all__ = ["Error", "Function", "ModelError", "SimulationError", "__version__"]
+__all__ = [
+    "Error",
+    "Function",
+    "ModelError",
+    "Result",
+    "SimulationError",
+    "__version__",
+    "files",
+    "load_result",
+]

@@ -123,7 +123,7 @@ def _unix_lines(text: str) -> str:
 
 def check_writable(path: PathLike) -> None:
     """Raise a `ModelError` now if `atomic_path(path)` would be refused later."""
-    if not _is_stream(path):
+    if not is_stream(path):
         _create_beside(path).unlink()
 
 
@@ -134,7 +134,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     An old file keeps its permissions, and a link its target. A pipe or a device, such as
     `/dev/stdout`, is given the finished contents instead.
     """
-    stream = _is_stream(path)
+    stream = is_stream(path)
     temporary = _create_elsewhere(path) if stream else _create_beside(path)
     try:
         yield temporary
@@ -151,7 +151,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
-def _is_stream(path: PathLike) -> bool:
+def is_stream(path: PathLike) -> bool:
     # These names may lead to a regular file, which the shell has opened and must keep.
     if re.fullmatch(r"/dev/std(out|err)|/(dev|proc/\w+)/fd/\d+", os.path.abspath(path)):
         return True

@@ -1,0 +1,1 @@
+"""The outcome of a simulation, and its files and plots."""

@@ -1,0 +1,35 @@
+"""The kinds of file that a result can become, and the packages that each needs."""
+
+import os
+from importlib.util import find_spec
+from pathlib import Path
+
+from crn._errors import ModelError, located, suggestion
+from crn._files import PathLike, is_stream
+
+DATA = (".csv", ".nc")
+PICTURES = (".png", ".pdf", ".svg")
+NETCDF_PACKAGES = ("h5netcdf", "h5py")
+
+
+def checked_extension(path: PathLike, allowed: tuple[str, ...]) -> str:
+    """The extension in lower case, once it is known to be allowed and its packages present."""
+    extension = Path(path).suffix.lower()
+    if not extension and is_stream(path):
+        return allowed[0]
+    if extension not in allowed:
+        choices = f"{', '.join(allowed[:-1])} or {allowed[-1]}"
+        hint = suggestion(extension, allowed)
+        raise located(os.fspath(path), f"the name must end in {choices}.{hint}")
+    if extension == ".nc":
+        require("NetCDF", *NETCDF_PACKAGES)
+    return extension
+
+
+def require(purpose: str, *packages: str) -> None:
+    missing = [package for package in packages if find_spec(package) is None]
+    if missing:
+        raise ModelError(
+            f"{purpose} needs {' and '.join(missing)}. Run `pip install {' '.join(missing)}`,"
+            " or install crn-webworld with its extra [all]."
+        )
