@@ -1,0 +1,44 @@
+"""The paper's iteration of g and f: slow, but it needs nothing of α."""
+
+from webworld._ess.pivoting import measure_load
+from webworld._ess.workspace import PREY, ROWS, Work, step
+
+MOST_SWEEPS = 1_000_000
+TOLERANCE = 1e-12
+LEAST_EFFORT = 1e-8
+
+
+@step
+def iterate(w: Work) -> None:
+    """Write the efforts of the living species. Afterwards every listed link counts as in use."""
+    for p in range(w.count[PREY]):
+        j = w.living[p]
+        w.used[j] = w.last[j] - w.first[j]
+        for slot in range(w.first[j], w.last[j]):
+            w.share[slot] = 1 / w.count[PREY]
+    for _ in range(MOST_SWEEPS):
+        if _sweep(w) < TOLERANCE:
+            break
+    for p in range(w.count[PREY]):
+        for slot in range(w.first[w.living[p]], w.last[w.living[p]]):
+            w.effort[w.link[slot]] = w.share[slot] if w.share[slot] > LEAST_EFFORT else 0.0
+
+
+@step
+def _sweep(w: Work) -> float:
+    for r in range(w.count[ROWS]):
+        w.total[r] = 1e-300
+    for p in range(w.count[PREY]):
+        j = w.living[p]
+        measure_load(w, j)
+        for slot in range(w.first[j], w.last[j]):
+            i, link = w.eater[slot], w.link[slot]
+            w.effort[link] = max(w.share[slot], 1e-30) * w.score[link] / w.load[i]  # g
+            w.total[w.row[i]] += w.effort[link]
+    change = 0.0
+    for p in range(w.count[PREY]):
+        for slot in range(w.first[w.living[p]], w.last[w.living[p]]):
+            share = w.effort[w.link[slot]] / w.total[w.row[w.eater[slot]]]
+            change = max(change, abs(share - w.share[slot]))
+            w.share[slot] = share
+    return change

@@ -1,0 +1,213 @@
+"""The food-web format: TOML with one table for each species."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crn import ModelError
+from crn.files import atomic_path, read_text, suggestion
+from webworld._web import DEFAULTS, ENVIRONMENT, Web, checked, checked_names
+
+FORMAT = 1
+
+_TOP_KEYS = ("format", "name", "notes", "resource", "parameters", "species")
+_SPECIES_KEYS = ("population", "eats", "competes")
+_SYNONYMS = {
+    **{"R": "resource", "version": "format", "prey": "eats", "N": "population", "d": "death"},
+    **dict.fromkeys(("lambda", "λ"), "efficiency"),
+    **dict.fromkeys(("alpha", "α"), "competition"),
+}
+# What a word processor or a PDF puts in place of TOML's own characters.
+_PASTED = str.maketrans("\u00a0\u2009\u202f\u2212\u2013“”‘’", "   --\"\"''", "\u200b")
+_STRING = r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'"""
+
+
+def read(path: str | os.PathLike[str]) -> Web:
+    source, text = os.fspath(path), read_text(path)
+    return _Reader(source, text).web(_parse(source, text))
+
+
+def _parse(source: str, text: str) -> dict[str, Any]:
+    # Names in quotes keep their characters.
+    plain = re.sub(rf"({_STRING}|#.*)|[^\x00-\x7f]", lambda m: m[1] or m[0].translate(_PASTED), text)
+    try:
+        return tomllib.loads(plain)
+    except RecursionError:
+        raise ModelError(f"{source}: brackets are nested too deeply.") from None
+    except ValueError as error:
+        found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error), re.DOTALL)
+        reason, where = (found[1], f"{source}:{found[2]}") if found else (str(error), source)
+        raise ModelError(
+            f"{where}: this is not valid TOML: {reason}. Each species appears once, a name with"
+            ' spaces or accents needs quotes, as in [species."Nostoc sp."], and 0,5 is written 0.5.'
+        ) from None
+
+
+class _Reader:
+    def __init__(self, source: str, text: str) -> None:
+        self.source = source
+        self.text = text
+
+    def web(self, document: dict[str, Any]) -> Web:
+        with self.at("format"):
+            _check_format(document.get("format", FORMAT))
+        self.table(document, _TOP_KEYS)
+        parameters = DEFAULTS | self.table(document.get("parameters", {}), DEFAULTS, "parameters")
+        for key, value in parameters.items():
+            with self.at("parameters", key):
+                checked(key, value)
+        with self.at("resource"):
+            if "resource" not in document:
+                raise ModelError("the resource is missing. Add a first line like resource = 1000.")
+            resource = checked("resource", document["resource"])
+        name, notes = document.get("name", Path(self.source).stem), document.get("notes", [])
+        with self.at("notes" if isinstance(name, str) else "name"):
+            if not isinstance(notes, list) or not all(isinstance(x, str) for x in [name, *notes]):
+                raise ModelError("name must be text in quotes, and notes a list of such texts.")
+        with self.at("species"):
+            if not isinstance(document.get("species"), dict):
+                raise ModelError("give each species a table, headed like [species.P1].")
+            names = checked_names(document["species"])
+        entries = {
+            name: self.table(entry, _SPECIES_KEYS, "species", name)
+            for name, entry in document["species"].items()
+        }
+        scores = self.scores(entries)
+        parameters["competition"] = self.competition(entries, parameters["competition"])
+        populations = [self.population(name, entry) for name, entry in entries.items()]
+        return Web(
+            names, scores, resource, populations=populations, name=name, notes=notes, **parameters
+        )
+
+    def population(self, name: str, entry: dict[str, Any]) -> float:
+        with self.at("species", name, "population"):
+            return checked("population", entry["population"]) if "population" in entry else np.nan
+
+    def scores(self, entries: dict[str, dict[str, Any]]) -> np.ndarray:
+        index = {name: k for k, name in enumerate([ENVIRONMENT, *entries])}
+        scores = np.zeros((len(index), len(index)))
+        for name, entry in entries.items():
+            keys = ("species", name, "eats")
+            for prey, score in self.table(entry.get("eats", {}), index, *keys).items():
+                i, j = index[name], index[prey]
+                with self.at(*keys, prey):
+                    scores[i, j] = checked("score", score)
+                    if scores[i, j] and scores[j, i]:
+                        fault = "eats itself" if i == j else f"and '{prey}' eat each other"
+                        raise ModelError(f"'{name}' {fault}, which Webworld excludes. Remove it.")
+        return scores
+
+    def competition(self, entries: dict[str, dict[str, Any]], default: float) -> np.ndarray:
+        index = {name: k for k, name in enumerate(entries)}
+        alpha = np.where(np.eye(len(index)), 1.0, np.nan)
+        for name, entry in entries.items():
+            keys = ("species", name, "competes")
+            for rival, value in self.table(entry.get("competes", {}), index, *keys).items():
+                i, k = index[name], index[rival]
+                with self.at(*keys, rival):
+                    if checked("competition", value) != alpha[i, k] and not np.isnan(alpha[i, k]):
+                        raise ModelError(
+                            f"the competition of '{name}' with '{rival}' is already"
+                            f" {alpha[i, k]:g}. It is symmetric, and 1 within a species."
+                        )
+                alpha[i, k] = alpha[k, i] = value
+        return np.nan_to_num(alpha, nan=default)
+
+    def table(self, value: Any, known: Collection[str], *keys: str) -> dict[str, Any]:
+        """`value`, if it is a table of known keys."""
+        with self.at(*keys):
+            if not isinstance(value, dict):
+                raise ModelError(f"'{keys[-1]}' must be a table, such as {{ key = 1.5 }}.")
+        for key in value:
+            if key not in known:
+                with self.at(*keys, key):
+                    raise ModelError(_unknown(key, known, keys))
+        return value
+
+    @contextmanager
+    def at(self, *keys: str) -> Iterator[None]:
+        """Put the place of these nested keys in front of any error."""
+        try:
+            yield
+        except ModelError as error:
+            raise ModelError(f"{self.source}{self.line(keys)}: {error}") from None
+
+    def line(self, keys: tuple[str, ...]) -> str:
+        # tomllib keeps no positions, so each key is sought after the one that holds it.
+        text = re.sub(rf"({_STRING})|#.*", lambda m: m[1] or "", self.text)
+        patterns = [rf"""(?<![\w-])["']?{re.escape(key)}["']?[ \t]*(?=[.=\]])""" for key in keys]
+        if len(keys) > 1 and re.search(header := rf"{patterns[0]}\.[ \t]*{patterns[1]}", text):
+            patterns[:2] = [header]
+        position = 0
+        for pattern in patterns:
+            if found := re.compile(pattern).search(text, position):
+                position = found.end()
+        lines_before = text.count("\n", 0, position)
+        return f":{lines_before + 1}" if position else ""
+
+
+def _check_format(version: Any) -> None:
+    if type(version) is not int or version < 1:
+        raise ModelError(f"format must be a whole number, such as {FORMAT}.")
+    if version > FORMAT:
+        raise ModelError(f"this web has format {version}, from a newer release. Upgrade to read it.")
+
+
+def _unknown(key: str, known: Collection[str], keys: tuple[str, ...]) -> str:
+    hint = suggestion(key, known)
+    if len(keys) == 3:
+        return f"there is no species '{key}'.{hint or ' Give it a table of its own.'}"
+    if _SYNONYMS.get(key, "") in known:
+        hint = f" Did you mean '{_SYNONYMS[key]}'?"
+    elif key in DEFAULTS:
+        hint = " It belongs under [parameters]."
+    elif key in _TOP_KEYS:
+        hint = " It belongs at the top of the file."
+    return f"unknown key '{key}'.{hint or ' The keys here are ' + ', '.join(known) + '.'}"
+
+
+def write(web: Web, path: str | os.PathLike[str]) -> None:
+    with atomic_path(path) as temporary:
+        temporary.write_text("\n".join(_lines(web)) + "\n", encoding="utf-8", newline="\n")
+
+
+def _lines(web: Web) -> Iterator[str]:
+    # tomli-w cannot be told to keep a diet on one line, which is what makes a web easy to edit.
+    pairs = web.competition[np.triu_indices(len(web.species), 1)]
+    values, counts = np.unique(pairs, return_counts=True)
+    usual = float(values[counts.argmax()]) if pairs.size else DEFAULTS["competition"]
+    yield from (f"format = {FORMAT}", f"name = {_quoted(web.name)}", f"resource = {web.resource!r}")
+    if web.notes:
+        yield from ("notes = [", *(f"    {_quoted(note)}," for note in web.notes), "]")
+    yield from ("", "[parameters]", f"b = {web.b!r}", f"efficiency = {web.efficiency!r}")
+    yield from (f"death = {web.death!r}", f"competition = {usual!r}")
+    if not web.species:
+        yield from ("", "[species]")
+    keys = [_key(name) for name in (ENVIRONMENT, *web.species)]
+    for k, population in enumerate(web.populations.tolist()):
+        yield from ("", f"[species.{keys[k + 1]}]")
+        if not np.isnan(population):
+            yield f"population = {population!r}"
+        yield "eats = " + _inline(keys, web.scores[k + 1], 0.0)
+        if (web.competition[k, :k] != usual).any():
+            yield "competes = " + _inline(keys[1:], web.competition[k, :k], usual)
+
+
+def _inline(keys: list[str], values: np.ndarray, default: float) -> str:
+    items = [f"{keys[k]} = {value!r}" for k, value in enumerate(values.tolist()) if value != default]
+    return "{ " + ", ".join(items) + " }" if items else "{}"
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _quoted(name)
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")

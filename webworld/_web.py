@@ -1,0 +1,194 @@
+"""A food web: who can eat whom and how well, and how many there are of each."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import numbers
+import os
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crn import ModelError
+from crn.files import suggestion
+
+ENVIRONMENT = "environment"
+DEFAULTS = {"b": 0.005, "efficiency": 0.1, "death": 1.0, "competition": 0.5}
+# Scores and competition are dense matrices.
+MOST_SPECIES = 2000
+
+_RANGES = {
+    "above 0": lambda x: x > 0,
+    "of 0 or more": lambda x: x >= 0,
+    "from 0 to 1": lambda x: 0 <= x <= 1,
+}
+_RANGE_OF = {
+    **dict.fromkeys(("b", "omega"), "above 0"),
+    **dict.fromkeys(("resource", "death", "population", "score"), "of 0 or more"),
+    **dict.fromkeys(("efficiency", "competition", "mu"), "from 0 to 1"),
+}
+
+
+def checked(quantity: str, value: Any) -> float:
+    """`value` as a float, if it lies in the range of this quantity of the model."""
+    bounds = _RANGE_OF[quantity]
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and abs(value) < 1e300 and _RANGES[bounds](value)):
+        shown = str(value) if is_number else repr(value)
+        raise ModelError(f"{quantity} must be a number {bounds}, not {shown[:40]}.")
+    return float(value)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, init=False, repr=False)
+class Web:
+    """An immutable food web of n species.
+
+    `scores[i, j] > 0` means that i can eat j. It is (n + 1) × (n + 1): index 0 is the
+    environment, and `species[k]` has index k + 1. `competition` is the n × n matrix α, or one
+    number for every pair. `populations` has n entries, with NaN for an unknown one.
+    `notes` say what was assumed in making the web.
+    """
+
+    species: tuple[str, ...]
+    scores: np.ndarray
+    resource: float
+    competition: np.ndarray
+    populations: np.ndarray
+    b: float
+    efficiency: float
+    death: float
+    name: str
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        species: Iterable[str],
+        scores: ArrayLike,
+        resource: float,
+        *,
+        competition: ArrayLike = DEFAULTS["competition"],
+        populations: ArrayLike | None = None,
+        b: float = DEFAULTS["b"],
+        efficiency: float = DEFAULTS["efficiency"],
+        death: float = DEFAULTS["death"],
+        name: str = "",
+        notes: Iterable[str] = (),
+    ) -> None:
+        names = checked_names(species)
+        vars(self).update(
+            species=names,
+            scores=_checked_scores(scores, names),
+            resource=checked("resource", resource),
+            competition=_checked_competition(competition, len(names)),
+            populations=_checked_populations(populations, len(names)),
+            b=checked("b", b),
+            efficiency=checked("efficiency", efficiency),
+            death=checked("death", death),
+            name=str(name),
+            notes=tuple(map(str, notes)),
+        )
+
+    def __repr__(self) -> str:
+        links = np.count_nonzero(self.scores)
+        size = f"{len(self.species)} species, {links} possible links, resource {self.resource:g}"
+        return f"<Web {self.name!r}: {size}>"
+
+    def replace(self, **changes: Any) -> Web:
+        """A copy with other values for some arguments, as in `web.replace(resource=1e4)`."""
+        arguments = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        for key in changes.keys() - arguments.keys():
+            raise ModelError(f"a web has no '{key}'.{suggestion(key, arguments)}")
+        return Web(**(arguments | changes))
+
+    def subweb(self, species: Iterable[str]) -> Web:
+        """The web of these species alone, in the order given, with their present populations."""
+        names = checked_names(species)
+        index = {name: k for k, name in enumerate(self.species)}
+        for name in names:
+            if name not in index:
+                raise ModelError(f"the web has no species '{name}'.{suggestion(name, index)}")
+        kept = np.array([index[name] for name in names], dtype=int)
+        nodes = np.append(0, kept + 1)
+        return self.replace(
+            species=names,
+            scores=self.scores[np.ix_(nodes, nodes)],
+            competition=self.competition[np.ix_(kept, kept)],
+            populations=self.populations[kept],
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the web as TOML, which `webworld.load` reads back exactly."""
+        from webworld._formats import toml
+
+        if Path(path).suffix.lower() != ".toml":
+            raise ModelError(f"{os.fspath(path)}: a web is saved as TOML. End the name in .toml.")
+        toml.write(self, path)
+
+
+def checked_names(species: Iterable[str]) -> tuple[str, ...]:
+    if isinstance(species, str) or not isinstance(species, Iterable):
+        raise ModelError(f"species must be a list of names, not {species!r}.")
+    names = tuple(species)
+    if len(names) > MOST_SPECIES:
+        raise ModelError(f"the web has {len(names)} species, and the limit is {MOST_SPECIES}.")
+    for name in names:
+        if not isinstance(name, str) or not name.strip():
+            raise ModelError(f"a species needs a name, not {name!r}.")
+        if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
+            raise ModelError(f"the name {name!r} holds a control character. Remove it.")
+        if name == ENVIRONMENT:
+            raise ModelError(f"'{ENVIRONMENT}' names the resource. Call the species otherwise.")
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ModelError(f"there are {count} species called '{name}'. Rename or merge them.")
+    return tuple(map(str, names))
+
+
+def _frozen_array(what: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    try:
+        array = np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise ModelError(f"{what} must be an array of numbers, of shape {shape}.") from None
+    if array.shape != shape:
+        raise ModelError(f"{what} must have the shape {shape}, not {array.shape}.")
+    array.flags.writeable = False
+    return array
+
+
+def _check_all(quantity: str, values: np.ndarray) -> None:
+    if values.size:
+        checked(quantity, values.min())
+        checked(quantity, values.max())
+
+
+def _checked_scores(values: ArrayLike, names: Sequence[str]) -> np.ndarray:
+    scores = _frozen_array("scores (the environment first)", values, (len(names) + 1,) * 2)
+    _check_all("score", scores)
+    if scores[0].any():
+        raise ModelError("the environment eats nothing, so row 0 of the scores must be 0.")
+    for i, j in np.argwhere((scores > 0) & (scores.T > 0)) - 1:
+        fault = "eats itself" if i == j else f"and '{names[j]}' eat each other"
+        raise ModelError(f"'{names[i]}' {fault}, which Webworld excludes. Remove one link.")
+    return scores
+
+
+def _checked_competition(values: ArrayLike, n: int) -> np.ndarray:
+    if np.isscalar(values):
+        values = np.where(np.eye(n), 1.0, checked("competition", values))
+    alpha = _frozen_array("competition", values, (n, n))
+    _check_all("competition", alpha)
+    if (alpha != alpha.T).any() or (alpha.diagonal() != 1).any():
+        raise ModelError("competition must be symmetric, with 1 on its diagonal.")
+    return alpha
+
+
+def _checked_populations(values: ArrayLike | None, n: int) -> np.ndarray:
+    populations = _frozen_array("populations", [math.nan] * n if values is None else values, (n,))
+    _check_all("population", populations[~np.isnan(populations)])
+    return populations
