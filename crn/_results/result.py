@@ -120,7 +120,10 @@ class Result:
 
     def save(self, path: PathLike) -> None:
         """Write CSV (`.csv`), NetCDF (`.nc`) or a plot (`.png`, `.pdf`, `.svg`), atomically."""
-        extension = formats.checked_extension(path, formats.DATA + formats.PICTURES)
+        self._save(path, formats.DATA + formats.PICTURES)
+
+    def _save(self, path: PathLike, allowed: tuple[str, ...]) -> None:
+        extension = formats.checked_extension(path, allowed)
         with atomic_path(path) as temporary:
             if extension == ".nc":
                 netcdf_file.write(self, temporary)

@@ -1,0 +1,5 @@
+import sys
+
+from crn._cli import main
+
+sys.exit(main())

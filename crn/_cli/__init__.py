@@ -1,0 +1,18 @@
+"""The `crn` command. To add a subcommand, write its file and list it here."""
+
+from collections.abc import Sequence
+
+from crn._cli.convert import convert
+from crn._cli.program import Command, run
+from crn._cli.show import show
+from crn._cli.simulate import simulate
+
+COMMANDS: dict[str, Command] = {
+    "simulate": simulate,
+    "show": show,
+    "convert": convert,
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return run("crn", "Simulate, inspect and convert chemical reaction networks.", COMMANDS, argv)

@@ -1,0 +1,71 @@
+"""What several commands take from the command line."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable, Iterable, Sequence
+from typing import Annotated, Any
+
+import typer
+
+from crn._cli.program import Command
+from crn._errors import ModelError, located
+from crn._network import Network
+
+Loader = Callable[..., Network]
+
+Model = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A .crn, SBML, Antimony or BioNetGen .net file.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="Change a parameter or an initial amount. Repeatable."
+    ),
+]
+
+
+def joined(loader: Loader, action: Command) -> Command:
+    """A command with the arguments of both, which calls `action(load, **its options)`.
+
+    `load()` gives the network, so the action can check its own options first.
+    """
+    own = inspect.signature(loader, eval_str=True).parameters
+    _, *shared = inspect.signature(action).parameters.values()
+
+    def command(**arguments: Any) -> None:
+        load = functools.partial(loader, **{name: arguments.pop(name) for name in own})
+        action(load, **arguments)
+
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own.values(), *shared)]
+    vars(command)["__signature__"] = inspect.Signature(parameters)
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    command.__doc__ = loader.__doc__
+    return command
+
+
+def parse_settings(settings: Sequence[str] | None) -> dict[str, float]:
+    values: dict[str, float] = {}
+    for setting in settings or ():
+        name, _, number = (part.strip() for part in setting.rpartition("="))
+        if not name:
+            raise ModelError(f"--set {setting}: write NAME=VALUE, as in --set beta=2e-4.")
+        if name in values:
+            raise ModelError(f"--set gives '{name}' twice. Keep one.")
+        try:
+            values[name] = float(number.replace("\N{MINUS SIGN}", "-"))
+        except ValueError:
+            message = f"--set {setting}: '{number}' is not a number such as 0.5 or 2e-4."
+            raise ModelError(message) from None
+    return values
+
+
+def refuse_to_overwrite(output: str, inputs: Iterable[object]) -> None:
+    if not os.path.isfile(output):
+        return
+    for given in inputs:
+        is_file = isinstance(given, str | os.PathLike) and os.path.isfile(given)
+        if is_file and os.path.samefile(str(given), output):
+            raise located(
+                output, "this file is also the input. Choose another name for the output."
+            )

@@ -1,0 +1,19 @@
+"""`crn convert`."""
+
+from typing import Annotated
+
+from typer import Argument
+
+import crn
+from crn._cli.arguments import Model, refuse_to_overwrite
+from crn._files import check_writable
+
+
+def convert(
+    model: Model,
+    out: Annotated[str, Argument(metavar="OUT", help="A .crn file, or .xml or .sbml for SBML.")],
+) -> None:
+    """Write a model in the format that the extension of OUT names."""
+    check_writable(out)
+    refuse_to_overwrite(out, [model])
+    crn.load(model).save(out)

@@ -1,0 +1,131 @@
+"""`crn simulate`."""
+
+import functools
+import itertools
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import crn
+from crn._cli.arguments import Loader, Model, Settings, joined, parse_settings, refuse_to_overwrite
+from crn._cli.program import Command, tell
+from crn._files import check_writable, is_stream
+from crn._results import csv_file, formats
+
+_STANDARD_OUTPUT = "-"
+
+
+def simulate_command(loader: Loader) -> Command:
+    """Give every option of `crn simulate` to a typer function that returns a network."""
+    return joined(loader, _simulate)
+
+
+def _simulate(
+    load: functools.partial[crn.Network],
+    t_end: Annotated[float, Option(metavar="T", help="The time to stop at.")],
+    t_start: Annotated[float, Option(metavar="T", help="The first output time.")] = 0,
+    points: Annotated[int, Option(metavar="N", help="Evenly spaced output times.")] = 101,
+    method: Annotated[
+        str, Option(metavar="M", help="auto (exact), direct, next-reaction, rejection, ode, ...")
+    ] = "auto",
+    runs: Annotated[int, Option(metavar="N", help="Independent runs.")] = 1,
+    seed: Annotated[
+        int | None, Option(metavar="S", help="Repeats a run. Drawn and shown if absent.")
+    ] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="Threads. Default: all cores.")] = None,
+    settings: Settings = None,
+    record: Annotated[
+        list[str] | None,
+        Option(metavar="NAMES", help="What to keep. Default: species and observables. Repeatable."),
+    ] = None,
+    rtol: Annotated[float | None, Option(metavar="X", help="Relative tolerance of ode.")] = None,
+    atol: Annotated[float | None, Option(metavar="X", help="Absolute tolerance of ode.")] = None,
+    output: Annotated[
+        str | None,
+        Option(
+            "-o", "--output", metavar="FILE", help="A .csv or .nc file, or - for CSV on stdout."
+        ),
+    ] = None,
+    plot: Annotated[str | None, Option(metavar="FILE", help="A .png, .pdf or .svg file.")] = None,
+) -> None:
+    for path, allowed in ((output, formats.DATA), (plot, formats.PICTURES)):
+        if path is not None and (path, allowed) != (_STANDARD_OUTPUT, formats.DATA):
+            check_writable(path)
+            formats.checked_extension(path, allowed)
+            refuse_to_overwrite(path, load.keywords.values())
+    values = parse_settings(settings)
+    network = load()
+    tolerances = {key: x for key, x in (("rtol", rtol), ("atol", atol)) if x is not None}
+    try:
+        result = crn.simulate(
+            network,
+            t_end,
+            t_start=t_start,
+            points=points,
+            method=method,
+            runs=runs,
+            seed=seed,
+            workers=workers,
+            values=values,
+            record=_split_names(record, network) if record else None,
+            **tolerances,
+        )
+    except KeyboardInterrupt as interrupt:
+        finished = getattr(interrupt, "result", None)
+        raise KeyboardInterrupt(_rescue(finished, runs, output, plot)) from None
+    # The summary, which is printed in place of an output, shows the seed itself.
+    if seed is None and result.seed is not None and output is not None:
+        tell(f"To repeat this, add --seed {result.seed}")
+    _deliver(result, output, plot)
+
+
+def _split_names(lists: list[str], network: crn.Network) -> list[str]:
+    """Commas part names, except within a subscript or a name that holds one."""
+    whole = {*network.species, *network.observables, *network.parameters}
+    parts = [[text] if text in whole else re.split(r",(?![^\[]*\])", text) for text in lists]
+    return [name.strip() for name in itertools.chain(*parts)]
+
+
+def _deliver(result: crn.Result, output: str | None, plot: str | None) -> None:
+    if output is not None and output != _STANDARD_OUTPUT:
+        result._save(output, formats.DATA)
+    # Standard output comes last, so a reader that leaves early costs no file.
+    if plot is not None:
+        result._save(plot, formats.PICTURES)
+    if output is None:
+        print(result.summary())
+    elif output == _STANDARD_OUTPUT:
+        csv_file.write(result, sys.stdout.buffer)
+
+
+def _rescue(finished: crn.Result | None, runs: int, output: str | None, plot: str | None) -> str:
+    """Keep the finished runs, and say where."""
+    if finished is None or not len(finished.run_ids):
+        return "No run had finished, so nothing was written."
+    output, plot = _partial_name(output), _partial_name(plot)
+    _deliver(finished, output, plot)
+    places = ["standard output" if output in (None, _STANDARD_OUTPUT) else output, plot]
+    return (
+        f"{len(finished.run_ids):,} of {runs:,} runs had finished, with --seed {finished.seed}."
+        f" They are in {' and '.join(filter(None, places))}."
+    )
+
+
+def _partial_name(path: str | None) -> str | None:
+    """`out.partial.csv` for `out.csv`, numbered where that is taken."""
+    if path is None or path == _STANDARD_OUTPUT or is_stream(path):
+        return path
+    whole = Path(path)
+    tags = (f"-{number}" if number > 1 else "" for number in itertools.count(1))
+    names = (str(whole.with_stem(f"{whole.stem}.partial{tag}")) for tag in tags)
+    return next(name for name in names if not os.path.lexists(name))
+
+
+@simulate_command
+def simulate(model: Model) -> crn.Network:
+    """Simulate a model, and print a summary or write the trajectories."""
+    return crn.load(model)
