@@ -3,6 +3,7 @@
 from crn import files
 from crn._errors import Error, ModelError, SimulationError
 from crn._model.function import Function
+from crn._network import Network, load, parse
 from crn._results.result import Result, load_result
 from crn._version import VERSION as __version__
 
@@ -10,9 +11,12 @@ __all__ = [
     "Error",
     "Function",
     "ModelError",
+    "Network",
     "Result",
     "SimulationError",
     "__version__",
     "files",
+    "load",
     "load_result",
+    "parse",
 ]

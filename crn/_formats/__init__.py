@@ -1,1 +1,45 @@
 """Readers and writers, between files and a `Scheme`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from crn._errors import located, suggestion
+from crn._model.scheme import Scheme
+
+# Each module has `read(path)`, and those in `_WRITERS` have `write(scheme, path)`.
+_READERS = {
+    ".crn": "text",
+    ".xml": "sbml",
+    ".sbml": "sbml",
+    ".ant": "antimony",
+    ".net": "bionetgen",
+}
+_WRITERS = {".crn": "text", ".xml": "sbml", ".sbml": "sbml"}
+
+
+def read(path: Path, data: Mapping[str, Any] | None = None) -> Scheme:
+    module = _module(path, _READERS, "read")
+    if data and path.suffix.lower() != ".crn":
+        raise located(str(path), "only .crn files take data. Pass values= to crn.simulate.")
+    scheme: Scheme = module.read(path, data) if data else module.read(path)
+    return scheme
+
+
+def write(scheme: Scheme, path: Path) -> None:
+    _module(path, _WRITERS, "write").write(scheme, path)
+
+
+def _module(path: Path, modules: Mapping[str, str], verb: str) -> ModuleType:
+    extension = path.suffix.lower()
+    if extension not in modules:
+        raise located(
+            str(path),
+            f"cannot {verb} a model with {f'the extension {extension}' if extension else 'no extension'}"
+            f". Use one of {', '.join(modules)}.{suggestion(extension, modules)}",
+        )
+    return import_module(f"{__name__}.{modules[extension]}")

@@ -149,6 +149,7 @@ class Scheme:
     # Why the model has no stochastic meaning, if so. Stochastic methods refuse with these.
     ode_only: tuple[str, ...] = ()
     name: str = ""
+    notes: str = ""  # free text that saved files carry along
 
     @cached_property
     def by_name(self) -> dict[str, Quantity]:

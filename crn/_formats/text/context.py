@@ -1,0 +1,147 @@
+"""What one statement needs to know of the others, since they may come in any order."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from functools import cached_property
+from typing import get_args
+
+from crn import _limits
+from crn._formats.text.expressions import BUILT_IN_WORDS, Expressions
+from crn._formats.text.scopes import Binder, Call
+from crn._formats.text.tokens import CLOSERS, OPENERS, Statement, is_name, is_quoted
+from crn._model.checks import check_size
+from crn._model.expr import Expr
+from crn._model.scheme import IndexSet, Kind
+
+KINDS: tuple[str, ...] = get_args(Kind)
+
+
+class FileContext:
+    def __init__(self, declarations: list[Statement]) -> None:
+        self.atoms: dict[str, Expr] = {}
+        self.binder = Binder()
+        self.ranges: dict[str, IndexSet] = {}
+        self._declarations = [s for s in declarations if s.tokens[0] in (*KINDS, "fixed")]
+        self.shadowed = BUILT_IN_WORDS.intersection(
+            head[0]
+            for s in self._declarations
+            if not BUILT_IN_WORDS.isdisjoint(s.tokens)
+            for head in _heads(s)
+        )
+        self._sources: dict[str, Statement] = {}
+        self._functions: dict[str, tuple[tuple[str, ...], Expr] | None] = {}
+        self._serial = itertools.count(1)
+        self._expanded = 0
+        self._range_rows = 0
+        for s in declarations:
+            if s.tokens[0] == "function":
+                s.at = 1
+                function = s.name("the function's name")
+                if self._sources.setdefault(function, s) is not s:
+                    raise s.error(f"the function '{function}' is declared twice. Rename one.")
+
+    @cached_property
+    def compartments(self) -> dict[str, str | None]:
+        """Every declared quantity, and its compartment."""
+
+        def text(s: Statement, token: str) -> str:
+            return s.unquote(token) if is_quoted(token) else token
+
+        return {
+            text(s, head[0]): text(s, head[-1]) if head[-2:-1] == ["in"] else None
+            for s in self._declarations
+            for head in _heads(s)
+        }
+
+    def compartment_of(self, quantity: str) -> str | None:
+        return self.compartments.get(quantity)
+
+    def function_names(self) -> dict[str, Statement]:
+        return self._sources
+
+    def function(self, function: str) -> tuple[tuple[str, ...], Expr]:
+        """The arguments and body of a declared function, parsed on first use."""
+        s = self._sources[function]
+        if function not in self._functions:
+            self._functions[function] = None
+            self._functions[function] = self._parse_function(s)
+        parsed = self._functions[function]
+        if parsed is None:
+            raise s.error(f"the function '{function}' uses itself, which never ends.")
+        return parsed
+
+    def _parse_function(self, s: Statement) -> tuple[tuple[str, ...], Expr]:
+        s.at = 2
+        s.expect("(", "Write 'function f(x, y) = ...'.")
+        arguments = () if s.peek() == ")" else tuple(Expressions(s, self).separated(s.name))
+        if len(set(arguments)) < len(arguments):
+            raise s.error("two arguments of this function have the same name. Rename one.")
+        s.expect(")")
+        s.expect("=")
+        parser = Expressions(s, self, arguments)
+        body = parser.expression()
+        s.finish(parser.missing_operator())
+        return arguments, self.binder.expr(body, frozenset(arguments), s.where)
+
+    def expand(self, s: Statement, function: str, args: list[Expr]) -> Expr:
+        arguments, body = self.function(function)
+        if len(args) != len(arguments):
+            signature = f"{function}({', '.join(arguments)})"
+            raise s.error(f"{signature} takes {len(arguments)} arguments, not {len(args)}.")
+        node = Call(s.where, self._serial).substitute(body, dict(zip(arguments, args, strict=True)))
+        check_size(node, s.where)
+        # Small expansions grow only in proportion to the file.
+        self._expanded += max(0, node.size - 200)
+        if self._expanded > _limits.EXPANDED_SIZE:
+            raise s.error(
+                f"functions expand to more than {_limits.EXPANDED_SIZE:,} parts in all. "
+                "Name the repeated parts with 'let'."
+            )
+        return node
+
+    def range(self, s: Statement) -> IndexSet:
+        first = integer(s)
+        s.expect("..", "A set is a range such as 1..10, or a list such as {a, b}.")
+        last = integer(s)
+        if last < first:
+            raise s.error(f"the range {first}..{last} runs backwards. Write {last}..{first}.")
+        self._range_rows += last - first + 1
+        if self._range_rows > _limits.RANGE_ROWS:
+            raise s.error(f"ranges may hold {_limits.RANGE_ROWS:,} numbers in all. Shorten them.")
+        return IndexSet(1, tuple(zip(range(first, last + 1))))
+
+    def range_set(self, s: Statement) -> str:
+        """The name of the set for a range that is written in a `for`."""
+        rows = self.range(s)
+        name = f"{rows.rows[0][0]}..{rows.rows[-1][0]}"
+        self.ranges[name] = rows
+        return name
+
+
+def integer(s: Statement) -> int:
+    sign = -1 if s.accept("-") else 1
+    token = s.peek()
+    if not (token.isascii() and token.isdigit() and len(token) <= 15):
+        raise s.expected("a whole number of up to 15 digits")
+    s.at += 1
+    return sign * int(token)
+
+
+def _heads(s: Statement) -> Iterator[list[str]]:
+    """The names before each `=` of a declaration, such as X, in and cell."""
+    head: list[str] = []
+    depth, in_head = 0, True
+    for token in s.tokens[2 if s.tokens[0] == "fixed" else 1 :]:
+        if depth == 0 and (token in (",", "") or (token == "for" and head)):
+            if head:
+                yield head
+            if token != ",":
+                return
+            head, in_head = [], True
+        elif token == "=":
+            in_head = False
+        elif in_head and is_name(token) and (depth == 0 or not head):
+            head.append(token)
+        depth += (token in OPENERS) - (token in CLOSERS)

@@ -1,0 +1,258 @@
+"""The grammar of expressions and of `for` domains."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection
+from itertools import groupby
+from typing import Protocol, TypeVar
+
+from crn._errors import suggestion
+from crn._formats.text.tokens import Statement, is_name, is_number, is_quoted, is_word
+from crn._model.expr import TIME, UNARY_FUNCTIONS, WILD, Expr, name, num, total
+from crn._model.scheme import Clause, Domain
+
+T = TypeVar("T")
+
+CONSTANTS = {"time": TIME, "pi": num(math.pi), "inf": num(math.inf), "nan": num(math.nan)}
+BUILT_IN_WORDS = frozenset({*CONSTANTS, "not"})
+OR, AND, NOT, COMPARE, ADD, MULTIPLY, SIGN, POWER, ATOM = range(1, 10)
+INFIX = {
+    "or": ("or", OR),
+    "and": ("and", AND),
+    "<": ("lt", COMPARE),
+    "<=": ("le", COMPARE),
+    ">": ("gt", COMPARE),
+    ">=": ("ge", COMPARE),
+    "==": ("eq", COMPARE),
+    "!=": ("ne", COMPARE),
+    "+": ("add", ADD),
+    "-": ("sub", ADD),
+    "*": ("mul", MULTIPLY),
+    "/": ("div", MULTIPLY),
+    "**": ("pow", POWER),
+    "^": ("pow", POWER),
+}
+_FUNCTIONS = (*UNARY_FUNCTIONS, "min", "max", "mod", "if", "sum")
+_ELSEWHERE = {"ln": "log(x)", "pow": "x^y", "ceiling": "ceil(x)", "piecewise": "if(c, a, b)"}
+_NOT_INFIX = ("", 0)
+_LONG_SUM = 32
+
+
+class Context(Protocol):
+    """What an expression needs to know about the rest of its file."""
+
+    shadowed: frozenset[str]  # built-in words that the model declares for itself
+    atoms: dict[str, Expr]  # one node for each distinct name or number
+
+    def compartment_of(self, quantity: str) -> str | None: ...
+    def function_names(self) -> Collection[str]: ...
+    def expand(self, s: Statement, function: str, args: list[Expr]) -> Expr: ...
+    def range_set(self, s: Statement) -> str: ...
+
+
+class Expressions:
+    """A precedence-climbing parser. Bare names in subscripts stay names until `bind`."""
+
+    def __init__(self, s: Statement, context: Context, local: tuple[str, ...] = ()) -> None:
+        self.s = s
+        self.context = context
+        self.shadowed = context.shadowed.union(local) if local else context.shadowed
+        self.quotes_are_labels = False
+
+    def expression(self, weakest: int = OR) -> Expr:
+        s = self.s
+        left = self._operand()
+        while (level := INFIX.get(s.tokens[s.at], _NOT_INFIX)[1]) >= weakest:
+            if level == POWER:
+                s.at += 1
+                left = Expr("pow", (left, self.expression(SIGN)))
+                continue
+            steps = []
+            while (found := INFIX.get(s.tokens[s.at], _NOT_INFIX))[1] == level:
+                s.at += 1
+                steps.append((found[0], self.expression(level + 1)))
+            if level == COMPARE and len(steps) > 1:
+                raise s.error("comparisons do not chain. Write 'a < b and b < c'.")
+            left = _chain(left, steps, level)
+        return left
+
+    def separated(self, parse: Callable[[], T]) -> list[T]:
+        items = [parse()]
+        while self.s.accept(","):
+            items.append(parse())
+        return items
+
+    def arguments(self) -> list[Expr]:
+        self.s.expect("(")
+        args = [] if self.s.peek() == ")" else self.separated(self.expression)
+        self.close(")")
+        return args
+
+    def close(self, bracket: str) -> None:
+        self.s.expect(bracket, self.missing_operator())
+
+    def missing_operator(self) -> str:
+        token = self.s.peek()
+        if token == "if":
+            return "A conditional is if(condition, a, b)."
+        starts_operand = is_name(token) or is_number(token) or token == "("
+        return "Is a '*' or a comma missing?" if starts_operand else ""
+
+    def number(self) -> float:
+        token = self.s.peek()
+        if not is_number(token):
+            raise self.s.expected("a number")
+        value = float(token)
+        if value == math.inf:
+            raise self.s.error(f"{token[:40]} is too large. Numbers end at about 1.8e308.")
+        self.s.at += 1
+        return value
+
+    def reference(self, what: str = "a name") -> Expr:
+        """A quantity, or a member of a family."""
+        s = self.s
+        token = s.tokens[s.at]
+        known = self.context.atoms.get(token)
+        if known is not None and known.op == "name" and s.tokens[s.at + 1] != "[":
+            s.at += 1
+            return known
+        text = s.name(what)
+        if s.accept("["):
+            subscripts = self.separated(self._subscript)
+            self.close("]")
+            return Expr("item", tuple(subscripts), text)
+        self.context.atoms[token] = node = name(text)
+        return node
+
+    def domain(self) -> Domain | None:
+        s = self.s
+        if not s.accept("for"):
+            return None
+        clauses = [self._clause()]
+        while s.peek() == "," and (s.peek(1) == "(" or s.peek(2) == "in"):
+            s.at += 1
+            clauses.append(self._clause())
+        return Domain(tuple(clauses), self._index_expression() if s.accept("if") else None)
+
+    def index(self) -> str:
+        if not is_word(self.s.peek()) or self.s.peek() in BUILT_IN_WORDS:
+            raise self.s.expected("the name of an index, such as i,")
+        return self.s.name()
+
+    def _clause(self) -> Clause:
+        s = self.s
+        if s.accept("("):
+            indices = self.separated(self.index)
+            s.expect(")")
+        else:
+            indices = [self.index()]
+        s.expect("in", "Write 'for i in nodes' or 'for (i, j) in links'.")
+        named = is_name(s.peek())
+        return Clause(tuple(indices), s.name() if named else self.context.range_set(s))
+
+    def _subscript(self) -> Expr:
+        s = self.s
+        if s.accept("*"):
+            return WILD
+        if s.peek() in BUILT_IN_WORDS and s.peek(1) in (",", "]"):
+            return name(s.name())
+        return self._index_expression()
+
+    def _index_expression(self) -> Expr:
+        outer, self.quotes_are_labels = self.quotes_are_labels, True
+        node = self.expression()
+        self.quotes_are_labels = outer
+        return node
+
+    def _operand(self) -> Expr:
+        s = self.s
+        token = s.tokens[s.at]
+        if is_number(token):
+            self.context.atoms[token] = node = self.context.atoms.get(token) or num(float(token))
+            self.number()
+            return node
+        if is_name(token):
+            return self._named(token)
+        if s.accept("("):
+            node = self.expression()
+            self.close(")")
+            return node
+        if s.accept("-"):
+            bracketed = s.peek() == "("
+            node = self.expression(SIGN)
+            return num(-node.value) if node.op == "num" and not bracketed else -node
+        if s.accept("+"):
+            return self.expression(SIGN)
+        if s.accept("["):
+            return self._concentration()
+        raise s.expected("a number, a name or '('")
+
+    def _named(self, token: str) -> Expr:
+        s = self.s
+        built_in = token in BUILT_IN_WORDS and token not in self.shadowed
+        if built_in and token == "not":
+            s.at += 1
+            return Expr("not", (self.expression(NOT),))
+        if s.peek(1) == "(":
+            return self._call()
+        if built_in:
+            s.at += 1
+            return CONSTANTS[token]
+        if self.quotes_are_labels and is_quoted(token):
+            return Expr("label", (), s.name())
+        return self.reference()
+
+    def _concentration(self) -> Expr:
+        amount = self.reference()
+        self.s.expect("]", "Square brackets mean a concentration, as in [X]. Group with ( ).")
+        compartment = self.context.compartment_of(amount.value)
+        if compartment is None:
+            raise self.s.error(
+                f"[{amount.value}] is a concentration, but no '{amount.value}' is declared in a "
+                f"compartment. Write 'species {amount.value} in cell = ...', or drop the brackets."
+            )
+        return amount / name(compartment)
+
+    def _call(self) -> Expr:
+        s = self.s
+        function = s.name()
+        own = self.context.function_names()
+        if function == "sum" and function not in own:
+            return self._sum()
+        args = self.arguments()
+        if function in own:
+            return self.context.expand(s, function, args)
+        if function in _FUNCTIONS:
+            single = function in ("min", "max") and len(args) == 1
+            return args[0] if single else Expr(function, tuple(args))
+        hint = suggestion(function, [*_FUNCTIONS, *own]) or f" To multiply, write {function}*(...)."
+        if function in _ELSEWHERE:
+            hint = f" Write {_ELSEWHERE[function]}."
+        raise s.error(f"unknown function '{function}'.{hint}")
+
+    def _sum(self) -> Expr:
+        self.s.expect("(")
+        terms = self.separated(self.expression)
+        domain = self.domain()
+        self.close(")")
+        if domain:
+            return Expr("sum", tuple(terms), domain)
+        wild = tuple(term for term in terms if WILD in term.args)
+        plain = [term for term in terms if WILD not in term.args]
+        return total([*plain, Expr("sum", wild)] if wild else plain)
+
+
+def _chain(left: Expr, steps: list[tuple[str, Expr]], level: int) -> Expr:
+    """Apply operators of one precedence from left to right."""
+    if level == ADD and len(steps) > _LONG_SUM:
+        # Adding a negation rounds as subtracting does, and keeps a long sum shallow.
+        return total([left, *(term if op == "add" else -term for op, term in steps)])
+    for op, run in groupby(steps, key=lambda step: step[0]):
+        operands = [operand for _, operand in run]
+        if op in ("add", "mul", "and", "or"):
+            left = Expr(op, (left, *operands))
+        else:
+            for operand in operands:
+                left = Expr(op, (left, operand))
+    return left

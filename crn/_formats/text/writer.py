@@ -1,0 +1,215 @@
+"""From a `Scheme` to text that reads back as the same scheme."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+
+from crn._formats.text import expressions as grammar
+from crn._formats.text.events import EVENT_FORMULAS, EVENT_SWITCHES
+from crn._formats.text.reader import FORMAT
+from crn._formats.text.tokens import reads_back
+from crn._model.expr import Expr
+from crn._model.scheme import Branch, Domain, Event, IndexSet, Label, Quantity, Rule, Scheme, Side
+
+_INFIX = {op: (sign, level) for sign, (op, level) in grammar.INFIX.items()}
+_KEYWORDS = grammar.BUILT_IN_WORDS | {
+    *("for", "in", "if", "and", "or", "by", "else", "when", "then", "with"),
+}
+_WIDTH = 96
+_SHOWN_ITEMS = 8
+
+
+def dumps(scheme: Scheme, *, abridged: bool = False) -> str:
+    """The scheme as `.crn` text. Abridged text is for people: it cuts long lists short."""
+    sections = [
+        _header(scheme, abridged),
+        [_set(name, rows, abridged) for name, rows in scheme.sets.items()],
+        [_quantity(quantity, abridged) for quantity in scheme.quantities],
+        map(format_rule, scheme.rules),
+        [f"{format_expr(rule.target)}' = {format_expr(rule.rate)}" for rule in scheme.rate_rules],
+        map(format_event, scheme.events),
+    ]
+    return "\n\n".join(filter(None, map("\n".join, sections))) + "\n"
+
+
+def _header(scheme: Scheme, abridged: bool) -> Iterator[str]:
+    if not abridged:
+        yield f"format {FORMAT}"
+    if scheme.name:
+        yield f"model {quote(scheme.name)}"
+    if scheme.notes:
+        yield from (f"note {quote(line)}" for line in scheme.notes.split("\n"))
+    yield from (f"ode_only {quote(reason)}" for reason in scheme.ode_only)
+
+
+def quote(text: str) -> str:
+    quoted = json.dumps(text, ensure_ascii=False)
+    if quoted.isprintable():
+        return quoted
+    return "".join(char if char.isprintable() else json.dumps(char)[1:-1] for char in quoted)
+
+
+def format_name(name: str) -> str:
+    return name if name not in _KEYWORDS and reads_back(name) else quote(name)
+
+
+def format_number(value: float) -> str:
+    return "pi" if value == math.pi else repr(float(value)).removesuffix(".0")
+
+
+def format_expr(node: Expr) -> str:
+    return _written(node)[0]
+
+
+def _operand(node: Expr, weakest: int) -> str:
+    text, level = _written(node)
+    return text if level >= weakest else f"({text})"
+
+
+def _written(node: Expr) -> tuple[str, int]:
+    """The text of a node, and how tightly it binds."""
+    op, args = node.op, node.args
+    if op == "num":
+        text = format_number(node.value)
+        return text, grammar.SIGN if text[0] == "-" else grammar.ATOM
+    if op == "pow":
+        return f"{_operand(args[0], grammar.ATOM)}^{_operand(args[1], grammar.SIGN)}", grammar.POWER
+    if op in _INFIX:
+        sign, level = _INFIX[op]
+        # Brackets keep (a + b) + c apart from a + b + c, so the tree reads back as it was.
+        merges = level == grammar.COMPARE or (args[0].op == op and op not in ("sub", "div"))
+        parts = [_operand(args[0], level + merges), *[_operand(arg, level + 1) for arg in args[1:]]]
+        return f" {sign} ".join(parts), level
+    if op == "neg":
+        weakest = grammar.ATOM + 1 if args[0].op == "num" else grammar.POWER
+        return f"-{_operand(args[0], weakest)}", grammar.SIGN
+    if op == "not":
+        return f"not {_operand(args[0], grammar.NOT)}", grammar.NOT
+    return _atom(node), grammar.ATOM
+
+
+def _atom(node: Expr) -> str:
+    match node.op:
+        case "name":
+            return format_name(node.value)
+        case "label":
+            return quote(node.value) if isinstance(node.value, str) else str(node.value)
+        case "time":
+            return "time"
+        case "wild":
+            return "*"
+        case "item":
+            return f"{format_name(node.value)}[{','.join(map(format_expr, node.args))}]"
+    function = format_name(node.value) if node.op == "call" else node.op
+    domain = _domain(node.value) if node.op == "sum" else ""
+    return f"{function}({', '.join(map(format_expr, node.args))}{domain})"
+
+
+def _domain(domain: Domain | None) -> str:
+    if domain is None:
+        return ""
+    clauses = (f"{_tuple(indices)} in {format_name(rows)}" for indices, rows in domain.clauses)
+    condition = f" if {format_expr(domain.condition)}" if domain.condition else ""
+    return f" for {', '.join(clauses)}{condition}"
+
+
+def _tuple(parts: tuple[str, ...]) -> str:
+    return parts[0] if len(parts) == 1 else f"({','.join(parts)})"
+
+
+def _label(label: Label) -> str:
+    return format_name(label) if isinstance(label, str) else str(label)
+
+
+def _list(items: Iterator[str], count: int, abridged: bool) -> str:
+    if abridged and count > _SHOWN_ITEMS:
+        first = ", ".join(next(items) for _ in range(_SHOWN_ITEMS // 2))
+        return f"{{{first}, ... {count:,} in all}}"
+    lines = [""]
+    for item in items:
+        if lines[-1] and len(lines[-1]) + len(item) >= _WIDTH:
+            lines.append("")
+        lines[-1] += f"{item}, "
+    if len(lines) == 1:
+        return f"{{{lines[0][:-2]}}}"
+    return "{\n" + "".join(f"    {line[:-1]}\n" for line in lines) + "}"
+
+
+def _set(name: str, index_set: IndexSet, abridged: bool) -> str:
+    arity, rows = index_set
+    head = f"set {format_name(name)}{f'({arity})' if arity > 1 else ''}"
+    if len(rows) > 2 and isinstance(first := rows[0][0], int):
+        last = first + len(rows) - 1
+        if rows == tuple(zip(range(first, last + 1))):
+            return f"{head} = {first}..{last}"
+    items = (_tuple(tuple(map(_label, row))) for row in rows)
+    return f"{head} = {_list(items, len(rows), abridged)}"
+
+
+def _quantity(quantity: Quantity, abridged: bool) -> str:
+    head = format_name(quantity.name) if quantity.name else ""
+    if quantity.indices:
+        head += f"[{','.join(quantity.indices)}]"
+    if quantity.compartment is not None:
+        head += f" in {format_name(quantity.compartment)}"
+    if isinstance(quantity.value, Expr):
+        value = format_expr(quantity.value)
+    else:
+        value = _list(map(format_number, quantity.value), len(quantity.value), abridged)
+    kind = f"fixed {quantity.kind}" if quantity.fixed else quantity.kind
+    return f"{kind} {head} = {value}{_domain(quantity.domain)}"
+
+
+def format_term(species: str, count: float) -> str:
+    if count == 1:
+        return species
+    # An exponent could be mistaken for the start of a name.
+    digits = format(Decimal(repr(float(count))), "f").removesuffix(".0")
+    return f"({digits}) {species}" if digits[0] == "-" else f"{digits} {species}"
+
+
+def _side(side: Side, more: Iterable[str]) -> str:
+    terms = [format_term(format_expr(species), count) for species, count in side]
+    return " + ".join([*terms, *more]) or "0"
+
+
+def _branch(branch: Branch) -> str:
+    options = ", ".join(
+        f"{format_expr(species)} by {format_expr(weight)}{_domain(domain)}"
+        for species, weight, domain in branch.options
+    )
+    otherwise = f" else {format_expr(branch.otherwise)}" if branch.otherwise else ""
+    return f"pick({options}{otherwise})"
+
+
+def format_rule(rule: Rule) -> str:
+    pool = [f"any({', '.join(map(format_expr, rule.pool))})"] if rule.pool else []
+    branch = [_branch(rule.branch)] if rule.branch else []
+    return (
+        f"{format_name(rule.name)}: {_side(rule.reactants, pool)} -> {_side(rule.products, branch)}"
+        f", {'k' if rule.mass_action else 'rate'} = {format_expr(rule.law)}{_domain(rule.domain)}"
+    )
+
+
+def format_event(event: Event) -> str:
+    text = f"event {format_name(event.name)}: when {format_expr(event.trigger)}"
+    assignments = [
+        f"{f'[{format_expr(target)}]' if concentration else format_expr(target)}"
+        f" = {format_expr(value)}"
+        for target, value, concentration in event.assignments
+    ]
+    options = [
+        *(
+            f"{key} = {format_expr(node)}"
+            for key in EVENT_FORMULAS
+            if (node := getattr(event, key))
+        ),
+        *(f"{key} = false" for key in EVENT_SWITCHES if not getattr(event, key)),
+    ]
+    for word, parts in (("then", assignments), ("with", options)):
+        if parts:
+            text += f" {word} {', '.join(parts)}"
+    return text

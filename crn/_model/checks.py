@@ -1,0 +1,174 @@
+"""The checks on one expression: its names, subscripts, shape and size."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from crn import _limits
+from crn._errors import ModelError, located, suggestion
+from crn._model.expr import COMPARISONS, UNARY_FUNCTIONS, WILD, Expr
+from crn._model.members import INDEX_OPERATORS
+from crn._model.scheme import Domain, IndexSet, Quantity
+
+Bound = frozenset[str]  # the indices in force
+UNBOUND: Bound = frozenset()
+
+_ARGUMENTS = {
+    **dict.fromkeys((*UNARY_FUNCTIONS, "neg", "not"), 1),
+    **dict.fromkeys((*COMPARISONS, "sub", "div", "pow", "mod"), 2),
+    "if": 3,
+}
+_VARIADIC = ("add", "mul", "min", "max", "and", "or")
+_MEANT = {"t": "time", "Time": "time", "π": "pi", "e": "exp(1)", "true": "1", "false": "0"}
+
+
+class Checker:
+    """Checks expressions. Set `where` to the declaration in hand."""
+
+    def __init__(self, quantities: Mapping[str, Quantity], sets: Mapping[str, IndexSet]) -> None:
+        self.quantities = quantities
+        self.sets = sets
+        self.where = ""
+        self._sound: set[tuple[Expr, Bound]] = set()
+
+    def error(self, message: str) -> ModelError:
+        return located(self.where, message)
+
+    def formula(self, node: Expr, bound: Bound) -> None:
+        if node.op != "num" and (node, bound) not in self._sound:
+            self._formula(node, bound, 1)
+            self._sound.add((node, bound))
+
+    def lookup(self, name: str) -> Quantity:
+        if name in self.quantities:
+            return self.quantities[name]
+        hint = f" Did you mean '{_MEANT[name]}'?" if name in _MEANT else ""
+        if name in self.sets:
+            hint = f" That is a set: use it as in 'for i in {name}'."
+        hint = hint or suggestion(name, self.quantities)
+        raise self.error(
+            f"unknown name '{name}'.{hint or ' Declare it as a species or parameter.'}"
+        )
+
+    def reference(self, node: Expr, bound: Bound, wild: bool = False, depth: int = 1) -> Quantity:
+        """The quantity that a name or an item refers to."""
+        if node.op not in ("name", "item"):
+            raise self.error("expected the name of a quantity, not a formula.")
+        quantity = self.lookup(node.value)
+        if len(node.args) != len(quantity.indices):
+            if not quantity.indices:
+                raise self.error(f"'{quantity.name}' is no family. Remove its subscripts.")
+            raise self.error(
+                f"'{quantity.name}' is a family: write {quantity.name}"
+                f"[{','.join(quantity.indices)}], with one subscript for each index."
+            )
+        for subscript in node.args:
+            if not (wild and subscript == WILD):
+                self._index(subscript, bound, depth + 1)
+        return quantity
+
+    def domain(self, domain: Domain | None, bound: Bound, depth: int = 0) -> Bound:
+        """The indices in force under a domain."""
+        if domain is None:
+            return bound
+        if not 0 < len(domain.clauses) <= _limits.NESTING:
+            raise self.error(f"a 'for' takes from 1 to {_limits.NESTING} sets.")
+        for indices, name in domain.clauses:
+            if name not in self.sets:
+                hint = suggestion(name, self.sets) or f" Declare it with 'set {name} = ...'."
+                raise self.error(f"unknown set '{name}'.{hint}")
+            arity = self.sets[name].arity
+            if len(indices) != arity:
+                raise self.error(
+                    f"each row of '{name}' has {arity} labels, but the 'for' names {len(indices)}."
+                )
+            if len(set(indices)) < arity:
+                raise self.error(f"an index repeats in '{name}'. Use two, and add 'if i == j'.")
+            bound = bound.union(indices)
+        if domain.condition is not None:
+            if domain.condition.op == "label":
+                raise self.error(f"'{domain.condition.value}' is no condition. Compare an index.")
+            self._index(domain.condition, bound, depth + 1)
+        return bound
+
+    def _formula(self, node: Expr, bound: Bound, depth: int) -> None:
+        self._extent(node, depth)
+        if node.op == "name" and node.value in bound:
+            if node.value in self.quantities:
+                kind = self.quantities[node.value].kind
+                raise self.error(f"'{node.value}' is both an index and a {kind}. Rename the index.")
+        elif node.op in ("name", "item"):
+            self.reference(node, bound, depth=depth)
+        elif node.op == "sum" and node.value is None:
+            for term in node.args:
+                if WILD not in term.args:
+                    raise self.error("a sum without 'for' takes members with '*', such as X[*].")
+                self.reference(term, bound, wild=True, depth=depth + 1)
+        elif node.op not in ("num", "time"):
+            if node.op == "sum":
+                bound = self.domain(node.value, bound, depth)
+            else:
+                self._arguments(node)
+            for arg in node.args:
+                self._formula(arg, bound, depth + 1)
+
+    def _index(self, node: Expr, bound: Bound, depth: int) -> None:
+        """A subscript, or the condition of a domain."""
+        self._extent(node, depth)
+        if node.op == "wild":
+            raise self.error(
+                "'*' stands for every label only directly in sum(X[*]) or any(X[*]). "
+                "To sum a formula, write sum(... for i in nodes)."
+            )
+        if node.op == "name" and node.value not in bound:
+            raise self.error(f"no 'for' binds the index '{node.value}'.")
+        if node.op in ("name", "num", "label"):
+            return
+        if node.op not in INDEX_OPERATORS:
+            what = node.value if node.op == "item" else node.op
+            raise self.error(
+                f"'{what}' cannot stand in a subscript or in the condition of a 'for'. "
+                "Use indices, labels, numbers and arithmetic."
+            )
+        self._arguments(node)
+        for at, arg in enumerate(node.args):
+            chosen = node.op in ("eq", "ne") or (node.op == "if" and at > 0)
+            if arg.op == "label" and isinstance(arg.value, str) and not chosen:
+                raise self.error(
+                    f"'{arg.value}' is used as a number, but no 'for' binds it. "
+                    "A subscript or condition cannot use parameters."
+                )
+            self._index(arg, bound, depth + 1)
+
+    def _arguments(self, node: Expr) -> None:
+        count = len(node.args)
+        if node.op in _VARIADIC:
+            if count < 2:
+                raise self.error(f"{node.op}(...) needs at least two arguments.")
+        elif node.op not in _ARGUMENTS:
+            raise self.error(f"a {node.op} cannot stand in a formula.")
+        elif count != _ARGUMENTS[node.op]:
+            hint = " For another base, write log(x) / log(base)." if node.op == "log" else ""
+            wanted = ("one argument", "two arguments", "three arguments")[_ARGUMENTS[node.op] - 1]
+            raise self.error(f"{node.op}(...) takes {wanted}, not {count}.{hint}")
+
+    def _extent(self, node: Expr, depth: int) -> None:
+        if depth > _limits.NESTING:
+            raise too_deep(self.where)
+        check_size(node, self.where)
+
+
+def too_deep(where: str) -> ModelError:
+    return located(
+        where,
+        f"an expression is nested more than {_limits.NESTING} deep. Name its parts with 'let'.",
+    )
+
+
+def check_size(node: Expr, where: str) -> None:
+    if node.size > _limits.EXPRESSION_SIZE:
+        raise located(
+            where,
+            f"an expression has more than {_limits.EXPRESSION_SIZE:,} parts once its functions "
+            "are expanded. Name the repeated parts with 'let'.",
+        )

@@ -1,0 +1,129 @@
+"""The members of domains and families, enumerated in plain Python."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+from crn import _limits
+from crn._errors import located
+from crn._model.expr import COMPARISONS, Expr
+from crn._model.scheme import Domain, IndexSet, Label, Quantity
+
+Row = tuple[Label, ...]
+Binding = Mapping[str, Label]
+
+INDEX_OPERATORS: dict[str, Callable[..., Any]] = {
+    **{op: getattr(operator, op) for op in (*COMPARISONS, "sub", "mod", "neg", "abs")},
+    "add": lambda *terms: sum(terms),
+    "mul": lambda *factors: math.prod(factors),
+    "div": operator.truediv,
+    "pow": math.pow,
+    "floor": math.floor,
+    "ceil": math.ceil,
+    "min": min,
+    "max": max,
+    "and": lambda *values: all(values),
+    "or": lambda *values: any(values),
+    "not": operator.not_,
+    "if": lambda condition, then, otherwise: then if condition else otherwise,
+}
+
+
+def index_value(node: Expr, binding: Binding, where: str) -> Any:
+    """The value of a subscript or a condition."""
+    if node.op == "name":
+        return binding[node.value]
+    if not node.args:
+        return node.value
+    args = [index_value(arg, binding, where) for arg in node.args]
+    if node.op not in ("eq", "ne"):
+        for arg in args[:1] if node.op == "if" else args:
+            if isinstance(arg, str):
+                raise located(where, f"the label '{arg}' is text. It allows only == and !=.")
+    try:
+        return INDEX_OPERATORS[node.op](*args)
+    except (ArithmeticError, ValueError):
+        raise located(where, f"a subscript or condition has no value at {dict(binding)}.") from None
+
+
+class Members:
+    def __init__(self, sets: Mapping[str, IndexSet]) -> None:
+        self.sets = sets
+        self._families: dict[str, dict[Row, int]] = {}
+        self._groups: dict[tuple[str, str, tuple[int, ...]], dict[Row, list[Row]]] = {}
+
+    def of(self, family: Quantity) -> dict[Row, int]:
+        """Each member's labels, and its position in the family."""
+        if family.name not in self._families:
+            assert family.domain is not None
+            (first, *others), condition = family.domain
+            rows: Iterable[Row] = self.sets[first.set].rows
+            if others or condition or first.indices != family.indices:
+                bindings = self.bindings(family.domain, {}, family.where)
+                rows = (tuple([each[index] for index in family.indices]) for each in bindings)
+            self._families[family.name] = {row: at for at, row in enumerate(rows)}
+        return self._families[family.name]
+
+    def matching(self, family: Quantity, pattern: tuple[Label | None, ...]) -> list[Row]:
+        """The members that have the given labels, where None stands for any."""
+        return self._select(("family", family.name), self.of(family), pattern)
+
+    def count(self, domain: Domain | None, outer: Binding, where: str, enough: int) -> int:
+        """The size of a domain, or some number above `enough`."""
+        if domain is None:
+            return 1
+        if domain.condition is None and (size := self._product(domain, outer)) is not None:
+            return size
+        bindings = zip(range(enough + 1), self.bindings(domain, outer, where), strict=False)
+        return sum(1 for _ in bindings)
+
+    def bindings(self, domain: Domain | None, outer: Binding, where: str) -> Iterator[Binding]:
+        """The outer indices, extended in each way that the domain allows."""
+        if domain is None:
+            yield outer
+            return
+        visited = 0
+        oversized = (self._product(domain, outer) or 0) > _limits.INDEX_ROWS
+        for binding in self._join(domain, 0, outer):
+            visited += 1
+            if oversized or visited > _limits.INDEX_ROWS:
+                raise located(
+                    where,
+                    f"a 'for' runs over more than {_limits.INDEX_ROWS:,} combinations. "
+                    "List the ones that matter in a set of tuples.",
+                )
+            if domain.condition is None or index_value(domain.condition, binding, where):
+                yield binding
+
+    def _product(self, domain: Domain, outer: Binding) -> int | None:
+        """The number of combinations, if no clause selects by an index that is already bound."""
+        indices = [*outer, *(index for clause in domain.clauses for index in clause.indices)]
+        if len(set(indices)) < len(indices):
+            return None
+        return math.prod(len(self.sets[clause.set].rows) for clause in domain.clauses)
+
+    def _join(self, domain: Domain, at: int, binding: Binding) -> Iterator[Binding]:
+        if at == len(domain.clauses):
+            yield binding
+            return
+        indices, name = domain.clauses[at]
+        pattern = tuple([binding.get(index) for index in indices])
+        for row in self._select(("set", name), self.sets[name].rows, pattern):
+            yield from self._join(
+                domain, at + 1, {**binding, **dict(zip(indices, row, strict=True))}
+            )
+
+    def _select(
+        self, source: tuple[str, str], rows: Iterable[Row], pattern: tuple[Label | None, ...]
+    ) -> list[Row]:
+        given = tuple([at for at, label in enumerate(pattern) if label is not None])
+        groups = self._groups.get((*source, given))
+        if groups is None:
+            groups = self._groups[*source, given] = defaultdict(list)
+            for row in rows:
+                groups[tuple([row[at] for at in given])].append(row)
+        return groups.get(tuple([label for label in pattern if label is not None]), [])
