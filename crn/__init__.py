@@ -4,6 +4,7 @@ from crn import files
 from crn._errors import Error, ModelError, SimulationError
 from crn._model.function import Function
 from crn._network import Network, load, parse
+from crn._reaction import Reaction
 from crn._results.result import Result, load_result
 from crn._version import VERSION as __version__
 
@@ -12,6 +13,7 @@ __all__ = [
     "Function",
     "ModelError",
     "Network",
+    "Reaction",
     "Result",
     "SimulationError",
     "__version__",

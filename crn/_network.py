@@ -3,31 +3,181 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from crn import _formats
-from crn._model.scheme import Scheme
+from crn._errors import ModelError
+from crn._formats import text as language
+from crn._model.explicit import explicit_rules, refuse_computed
+from crn._model.members import Members
+from crn._model.scheme import Kind, Scheme, member_name
 from crn._model.validate import validate
+from crn._reaction import Reaction, Reactions, formula_text, name_text, plain_name
 
 
 class Network:
+    """An immutable reaction network. `crn.parse` and `crn.load` also make one.
+
+    `species`, `parameters` and `observables` map names to numbers, text in the `.crn` language,
+    or sympy expressions. A reaction is a `crn.Reaction` or a line such as `"A -> B, k = 1"`.
+    An event is a line such as `"lockdown: when I > 200 then beta = beta / 2"`.
+    """
+
     _scheme: Scheme
+
+    def __init__(
+        self,
+        species: Mapping[Any, Any] | None = None,
+        parameters: Mapping[Any, Any] | None = None,
+        observables: Mapping[Any, Any] | None = None,
+        reactions: Iterable[Reaction | str] = (),
+        events: Iterable[str] = (),
+    ) -> None:
+        pieces = [
+            *_declarations("species", "species", species),
+            *_declarations("parameters", "parameter", parameters),
+            *_declarations("observables", "observable", observables),
+            *_lines("reactions", reactions),
+            *((where, _event(line)) for where, line in _lines("events", events)),
+        ]
+        self._adopt(language.parse_pieces(pieces))
+
+    def _adopt(self, scheme: Scheme) -> None:
+        validate(scheme)
+        self._scheme = scheme
 
     @classmethod
     def _from_scheme(cls, scheme: Scheme) -> Network:
-        validate(scheme)
         network = cls.__new__(cls)
-        network._scheme = scheme
+        network._adopt(scheme)
         return network
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_scheme": self._scheme}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):
+            raise AttributeError("a Network is immutable. Pass values= to crn.simulate.")
+        super().__setattr__(name, value)
+
+    @cached_property
+    def species(self) -> tuple[str, ...]:
+        """The names of the species, with each member of a family on its own."""
+        return self._names("species")
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the parameters."""
+        return self._names("parameter")
+
+    @cached_property
+    def observables(self) -> tuple[str, ...]:
+        """The names of the observables."""
+        return self._names("observable")
+
+    @cached_property
+    def reactions(self) -> Reactions:
+        """The explicit list, with every family, pool and branch written out."""
+        return Reactions(self._explicit)
+
+    @cached_property
+    def _explicit(self) -> Scheme:
+        return explicit_rules(self._scheme)
+
+    def explicit(self) -> Network:
+        """The network of `reactions`. It has the same quantities, distribution and ODE."""
+        return self if self._explicit is self._scheme else Network._from_scheme(self._explicit)
+
+    def odes(self) -> dict[str, Any]:
+        """A sympy rate of change for each species, and for anything else with a rate rule."""
+        return self.reactions._symbolic.odes()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `.crn` or SBML, as the extension says. A failure leaves any old file whole."""
+        refuse_computed(self._scheme)
+        _formats.write(self._scheme, _path(path))
+
+    def describe(self, *, expand: bool = False, odes: bool = False, latex: bool = False) -> str:
+        """The network as declared; or its explicit reactions with their laws, or its ODEs."""
+        from crn._inspect.describe import as_latex, as_text
+
+        scheme = self._explicit if expand or odes else self._scheme
+        return (as_latex if latex else as_text)(scheme, expand, odes)
+
+    def code(self) -> str:
+        """The code that is generated to simulate this network."""
+        from crn._simulators.listing import listing
+
+        return listing(self._scheme)
+
+    def __str__(self) -> str:
+        return self.describe()
+
+    def __repr__(self) -> str:
+        scheme = self._scheme
+        species = sum(quantity.kind == "species" for quantity in scheme.quantities)
+        title = f" {scheme.name!r}" if scheme.name else ""
+        return f"<Network{title}: declares {species:,} species and {len(scheme.rules):,} reactions>"
+
+    def _repr_latex_(self) -> str:
+        from crn._inspect.describe import for_notebook
+
+        return for_notebook(self._scheme)
+
+    def _names(self, kind: Kind) -> tuple[str, ...]:
+        members = Members(self._scheme.sets)
+        names: list[str] = []
+        for quantity in self._scheme.quantities:
+            if quantity.kind == kind and quantity.domain:
+                names += [member_name(quantity.name, row) for row in members.of(quantity)]
+            elif quantity.kind == kind:
+                names.append(quantity.name)
+        return tuple(names)
 
 
 def parse(text: str, data: Mapping[str, Any] | None = None, source: str = "") -> Network:
-    from crn._formats import text as language
+    """Read a network in the `.crn` language.
 
+    `data` gives or overrides sets, values and `crn.Function`s by name. `source` names the text
+    in messages.
+    """
+    if not isinstance(text, str):
+        raise ModelError("crn.parse takes the text of a model. For a file, use crn.load.")
     return Network._from_scheme(language.parse(text, data, source))
 
 
 def load(path: str | os.PathLike[str], data: Mapping[str, Any] | None = None) -> Network:
-    return Network._from_scheme(_formats.read(Path(path), data))
+    """Read `.crn`, SBML (`.xml`, `.sbml`), Antimony (`.ant`) or BioNetGen (`.net`)."""
+    return Network._from_scheme(_formats.read(_path(path), data))
+
+
+def _path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"expected the path of a file, not a {type(path).__name__}.")
+    if isinstance(path, str) and "\n" in path:
+        raise ModelError("expected the path of a file. For the text of a model, use crn.parse.")
+    return Path(path)
+
+
+def _declarations(argument: str, kind: Kind, values: Any) -> Iterator[tuple[str, str]]:
+    if not (values is None or isinstance(values, Mapping)):
+        raise ModelError(f"{argument} must map names to values, as in {{'X': 10}}.")
+    for key, value in (values or {}).items():
+        name = plain_name(key)
+        yield f"{argument}[{name!r}]", f"{kind} {name_text(name)} = {formula_text(value)}"
+
+
+def _lines(argument: str, lines: Any) -> Iterator[tuple[str, str]]:
+    if isinstance(lines, str) or not isinstance(lines, Iterable):
+        raise ModelError(f"{argument} must be a list.")
+    for at, line in enumerate(lines):
+        if not isinstance(line, str | Reaction):
+            raise ModelError(f"{argument}[{at}] is a {type(line).__name__}. Give a line of text.")
+        yield f"{argument}[{at}]", str(line)
+
+
+def _event(line: str) -> str:
+    return line if line.split()[:1] == ["event"] else f"event {line}"

@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from crn._errors import located, suggestion
+from crn._errors import located
 from crn._model.scheme import Scheme
 
 # Each module has `read(path)`, and those in `_WRITERS` have `write(scheme, path)`.
@@ -37,9 +37,8 @@ def write(scheme: Scheme, path: Path) -> None:
 def _module(path: Path, modules: Mapping[str, str], verb: str) -> ModuleType:
     extension = path.suffix.lower()
     if extension not in modules:
+        found = f"the extension {extension}" if extension else "no extension"
         raise located(
-            str(path),
-            f"cannot {verb} a model with {f'the extension {extension}' if extension else 'no extension'}"
-            f". Use one of {', '.join(modules)}.{suggestion(extension, modules)}",
+            str(path), f"cannot {verb} a model with {found}. Use one of {', '.join(modules)}."
         )
     return import_module(f"{__name__}.{modules[extension]}")

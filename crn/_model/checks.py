@@ -170,5 +170,5 @@ def check_size(node: Expr, where: str) -> None:
         raise located(
             where,
             f"an expression has more than {_limits.EXPRESSION_SIZE:,} parts once its functions "
-            "are expanded. Name the repeated parts with 'let'.",
+            "and sums are written out. Name the repeated parts with 'let'.",
         )

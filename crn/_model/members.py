@@ -86,10 +86,8 @@ class Members:
         if domain is None:
             yield outer
             return
-        visited = 0
         oversized = (self._product(domain, outer) or 0) > _limits.INDEX_ROWS
-        for binding in self._join(domain, 0, outer):
-            visited += 1
+        for visited, binding in enumerate(self._join(domain, 0, outer), 1):
             if oversized or visited > _limits.INDEX_ROWS:
                 raise located(
                     where,

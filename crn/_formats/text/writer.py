@@ -64,7 +64,7 @@ def format_expr(node: Expr) -> str:
     return _written(node)[0]
 
 
-def _operand(node: Expr, weakest: int) -> str:
+def format_operand(node: Expr, weakest: int) -> str:
     text, level = _written(node)
     return text if level >= weakest else f"({text})"
 
@@ -76,18 +76,24 @@ def _written(node: Expr) -> tuple[str, int]:
         text = format_number(node.value)
         return text, grammar.SIGN if text[0] == "-" else grammar.ATOM
     if op == "pow":
-        return f"{_operand(args[0], grammar.ATOM)}^{_operand(args[1], grammar.SIGN)}", grammar.POWER
+        return (
+            f"{format_operand(args[0], grammar.ATOM)}^{format_operand(args[1], grammar.SIGN)}",
+            grammar.POWER,
+        )
     if op in _INFIX:
         sign, level = _INFIX[op]
         # Brackets keep (a + b) + c apart from a + b + c, so the tree reads back as it was.
         merges = level == grammar.COMPARE or (args[0].op == op and op not in ("sub", "div"))
-        parts = [_operand(args[0], level + merges), *[_operand(arg, level + 1) for arg in args[1:]]]
+        parts = [
+            format_operand(args[0], level + merges),
+            *[format_operand(arg, level + 1) for arg in args[1:]],
+        ]
         return f" {sign} ".join(parts), level
     if op == "neg":
         weakest = grammar.ATOM + 1 if args[0].op == "num" else grammar.POWER
-        return f"-{_operand(args[0], weakest)}", grammar.SIGN
+        return f"-{format_operand(args[0], weakest)}", grammar.SIGN
     if op == "not":
-        return f"not {_operand(args[0], grammar.NOT)}", grammar.NOT
+        return f"not {format_operand(args[0], grammar.NOT)}", grammar.NOT
     return _atom(node), grammar.ATOM
 
 

@@ -1,0 +1,1 @@
+"""A network as text and as LaTeX, for people to read."""

@@ -1,0 +1,254 @@
+"""Families, pools and branches, written out as plain reactions.
+
+This uses dictionaries and loops, and shares no code with the compiler's lowering, so each
+checks the other.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from crn import _limits
+from crn._errors import located
+from crn._model.expr import ZERO, Expr, call, name, total
+from crn._model.grounding import Grounder, full_name
+from crn._model.members import Binding
+from crn._model.scheme import Assignment, Event, Quantity, Rule, Scheme, Side, member_name
+
+
+def explicit_rules(scheme: Scheme) -> Scheme:
+    """The same quantities, with rules that have no domain, pool, branch or sum."""
+    if (
+        not any(rule.domain or rule.pool or rule.branch for rule in scheme.rules)
+        and not scheme.sets
+    ):
+        return scheme
+    grounder = Grounder(scheme)
+    _refuse_too_many(scheme, grounder)
+    # A generated name gives way to one that the user wrote.
+    taken = {rule.name for rule in scheme.rules}
+    rules = []
+    for rule in scheme.rules:
+        for flat in _write_out(rule, grounder):
+            if flat.name != rule.name:
+                flat = _renamed(flat, taken)
+            rules.append(flat)
+    return replace(scheme, rules=tuple(rules))
+
+
+def scalar_scheme(scheme: Scheme) -> Scheme:
+    """The same network without any family, for formats that have none."""
+    refuse_computed(scheme)
+    scheme = explicit_rules(scheme)
+    return _Scalars(scheme).scheme() if scheme.sets else scheme
+
+
+def refuse_computed(scheme: Scheme) -> None:
+    for quantity in scheme.quantities:
+        if quantity.kind == "computed":
+            raise located(
+                quantity.where,
+                f"'{quantity.name}' is computed by a Python function, which no file can hold. "
+                "Declare it as a parameter with fixed values, or as a 'let' with a formula, "
+                "and save that network.",
+            )
+
+
+def _renamed(rule: Rule, taken: set[str]) -> Rule:
+    free, number = rule.name, 1
+    while free in taken:
+        number += 1
+        free = f"{rule.name}_{number}"
+    taken.add(free)
+    return rule if number == 1 else replace(rule, name=free)
+
+
+def _refuse_too_many(scheme: Scheme, grounder: Grounder) -> None:
+    room = _limits.EXPLICIT_REACTIONS
+    for rule in scheme.rules:
+        room -= _count(rule, grounder, room)
+        if room < 0:
+            raise located(
+                rule.where,
+                f"with '{rule.name}', the explicit list passes {_limits.EXPLICIT_REACTIONS:,} "
+                "reactions. Simulate or show the network as it is declared, or use smaller sets.",
+            )
+
+
+def _count(rule: Rule, grounder: Grounder, enough: int) -> int:
+    """The number of a rule's explicit reactions, or some number above `enough`."""
+    members, where = grounder.members, rule.where
+    if not (rule.pool or rule.branch):
+        return members.count(rule.domain, {}, where, enough)
+    count = 0
+    for binding in members.bindings(rule.domain, {}, where):
+        outcomes = 1
+        if rule.branch:
+            options, otherwise = rule.branch
+            outcomes = sum(members.count(each.domain, binding, where, enough) for each in options)
+            outcomes += otherwise is not None
+        count += outcomes * (len(_pool(rule, grounder, binding)) if rule.pool else 1)
+        if count > enough:
+            break
+    return count
+
+
+def _write_out(rule: Rule, grounder: Grounder) -> Iterator[Rule]:
+    where = rule.where
+    for binding in grounder.members.bindings(rule.domain, {}, where):
+        title = member_name(rule.name, binding.values()) if rule.domain else rule.name
+        reactants = _side(rule.reactants, grounder, binding, where)
+        products = _side(rule.products, grounder, binding, where)
+        law = grounder.ground(rule.law, binding, where)
+        plain = Rule(title, reactants, products, law, rule.mass_action, where=where)
+        pooled = _each_victim(plain, _pool(rule, grounder, binding)) if rule.pool else [plain]
+        if not rule.branch:
+            yield from pooled
+            continue
+        outcomes = _outcomes(rule, grounder, binding)
+        for flat in pooled:
+            yield from _each_outcome(flat, *outcomes)
+
+
+def _side(side: Side, grounder: Grounder, binding: Binding, where: str) -> Side:
+    return tuple([(grounder.ground(species, binding, where), count) for species, count in side])
+
+
+def _pool(rule: Rule, grounder: Grounder, binding: Binding) -> list[Expr]:
+    return [each for node in rule.pool for each in grounder.matching(node, binding, rule.where)]
+
+
+def _each_victim(rule: Rule, pool: list[Expr]) -> Iterator[Rule]:
+    everyone = total(pool)
+    taken = {species for species, _ in rule.reactants}
+    for member in pool:
+        if member in taken:
+            raise located(
+                rule.where,
+                f"in '{rule.name}', {full_name(member)} is in any(...) and is a reactant again. "
+                "Exclude that case with 'if', and give it its own reaction.",
+            )
+        taken.add(member)
+        law = rule.law
+        if not rule.mass_action:
+            law = call("if", call("eq", everyone, ZERO), ZERO, law * member / everyone)
+        yield Rule(
+            f"{rule.name}({full_name(member)})",
+            (*rule.reactants, (member, 1.0)),
+            rule.products,
+            law,
+            rule.mass_action,
+            where=rule.where,
+        )
+
+
+def _outcomes(
+    rule: Rule, grounder: Grounder, binding: Binding
+) -> tuple[list[tuple[Expr, Expr]], Expr, Expr | None]:
+    """A branch's products with their weights, the sum of those, and its last resort."""
+    assert rule.branch is not None
+    ground, where = grounder.ground, rule.where
+    options = [
+        (ground(species, inner, where), ground(weight, inner, where))
+        for species, weight, domain in rule.branch.options
+        for inner in grounder.members.bindings(domain, binding, where)
+    ]
+    otherwise = rule.branch.otherwise and ground(rule.branch.otherwise, binding, where)
+    return options, total(weight for _, weight in options), otherwise
+
+
+def _each_outcome(
+    rule: Rule, options: list[tuple[Expr, Expr]], weights: Expr, otherwise: Expr | None
+) -> Iterator[Rule]:
+    def outcome(title: str, species: Expr, law: Expr) -> Rule:
+        products = rule.products if species == ZERO else (*rule.products, (species, 1.0))
+        title = f"{rule.name}({title})"
+        return Rule(title, rule.reactants, products, law, rule.mass_action, where=rule.where)
+
+    none = call("eq", weights, ZERO)
+    for species, weight in options:
+        law = call("if", none, ZERO, rule.law * weight / weights)
+        yield outcome(full_name(species), species, law)
+    if otherwise is not None:
+        yield outcome("else", otherwise, call("if", none, rule.law, ZERO))
+
+
+class _Scalars:
+    """Makes each member of a family a quantity of its own, in a scheme with explicit rules."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        self.source = scheme
+        self.grounder = Grounder(scheme)
+        self.converted: dict[Expr, Expr] = {}
+        taken: set[str] = set()
+        # Bare labels are named first, since in results they hide any other quantity.
+        for quantity in sorted(scheme.quantities, key=lambda quantity: quantity.name != ""):
+            for reference in self.grounder.references(quantity):
+                free = full_name(reference)
+                while free in taken or (free != reference.value and self._is_kept(free, quantity)):
+                    free += "_"
+                taken.add(free)
+                self.converted[reference] = name(free)
+
+    def _is_kept(self, text: str, family: Quantity) -> bool:
+        """Whether a scalar has this name, and does not yield it to a member of the family."""
+        owner = self.source.by_name.get(text)
+        return family.name != "" and owner is not None and not owner.indices
+
+    def scheme(self) -> Scheme:
+        source = self.source
+        rate_rules = (
+            replace(
+                each, target=self._of(each.target, each.where), rate=self._of(each.rate, each.where)
+            )
+            for each in source.rate_rules
+        )
+        return replace(
+            source,
+            quantities=tuple(each for family in source.quantities for each in self._split(family)),
+            rules=tuple(map(self._rule, source.rules)),
+            events=tuple(map(self._event, source.events)),
+            rate_rules=tuple(rate_rules),
+            sets={},
+        )
+
+    def _convert(self, node: Expr) -> Expr:
+        if node not in self.converted:
+            self.converted[node] = node.with_args([self._convert(arg) for arg in node.args])
+        return self.converted[node]
+
+    def _of(self, node: Expr, where: str) -> Expr:
+        return self._convert(self.grounder.ground(node, {}, where))
+
+    def _split(self, family: Quantity) -> Iterator[Quantity]:
+        compartment = family.compartment and self._convert(name(family.compartment)).value
+        for reference in self.grounder.references(family):
+            yield replace(
+                family,
+                name=self._convert(reference).value,
+                value=self._convert(self.grounder.value(reference)),
+                indices=(),
+                domain=None,
+                compartment=compartment,
+            )
+
+    def _rule(self, rule: Rule) -> Rule:
+        reactants, products = (
+            tuple([(self._convert(species), count) for species, count in side])
+            for side in (rule.reactants, rule.products)
+        )
+        return replace(rule, reactants=reactants, products=products, law=self._convert(rule.law))
+
+    def _event(self, event: Event) -> Event:
+        where = event.where
+        return replace(
+            event,
+            trigger=self._of(event.trigger, where),
+            assignments=tuple(
+                Assignment(self._of(target, where), self._of(value, where), concentration)
+                for target, value, concentration in event.assignments
+            ),
+            delay=event.delay and self._of(event.delay, where),
+            priority=event.priority and self._of(event.priority, where),
+        )

@@ -1,0 +1,121 @@
+"""Expressions with their indices filled in and their sums written out."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from crn import _limits
+from crn._errors import located
+from crn._model.checks import check_size
+from crn._model.expr import WILD, Expr, num, total
+from crn._model.members import Binding, Members, Row, index_value
+from crn._model.scheme import Label, Quantity, Scheme, member_name
+
+
+def labels_of(node: Expr) -> Row:
+    """The labels of a grounded reference, which are none for a scalar."""
+    return tuple([arg.value if arg.op == "label" else int(arg.value) for arg in node.args])
+
+
+def full_name(node: Expr) -> str:
+    """The name of the scalar or member that a grounded reference means."""
+    return member_name(node.value, labels_of(node)) if node.args else str(node.value)
+
+
+class Grounder:
+    def __init__(self, scheme: Scheme) -> None:
+        self.scheme = scheme
+        self.members = Members(scheme.sets)
+        self._items: dict[tuple[str, Row], Expr] = {}
+        self._sums: dict[tuple[Expr, tuple[Label | None, ...]], Expr] = {}
+        self._mentions: dict[Expr, tuple[str, ...]] = {}
+
+    def references(self, quantity: Quantity) -> list[Expr]:
+        """A reference to a scalar, or to each member of a family."""
+        if quantity.domain is None:
+            return [Expr("name", (), quantity.name)]
+        return [self._item(quantity.name, row) for row in self.members.of(quantity)]
+
+    def value(self, reference: Expr) -> Expr:
+        """The grounded formula or starting value of a scalar or a member."""
+        quantity, row = self.scheme.by_name[reference.value], labels_of(reference)
+        if isinstance(quantity.value, tuple):
+            return num(quantity.value[self.members.of(quantity)[row]])
+        binding = dict(zip(quantity.indices, row, strict=True))
+        return self.ground(quantity.value, binding, quantity.where)
+
+    def ground(self, node: Expr, binding: Binding, where: str) -> Expr:
+        if node.op == "name" and node.value in binding:
+            label = binding[node.value]
+            if isinstance(label, str):
+                raise located(where, f"the index {node.value} is the text '{label}', no number.")
+            return num(label)
+        if not node.args:
+            return node
+        if node.op == "item":
+            return self.matching(node, binding, where)[0]
+        if node.op == "sum":
+            # Many reactions share a sum, and differ only in indices that it does not use.
+            key = (node, tuple(map(binding.get, self._mentioned(node))))
+            if key not in self._sums:
+                self._sums[key] = self._sum(node, binding, where)
+            return self._sums[key]
+        args = tuple([self.ground(arg, binding, where) for arg in node.args])
+        return node if args == node.args else node.with_args(args)
+
+    def matching(self, node: Expr, binding: Binding, where: str) -> list[Expr]:
+        """The one quantity that a reference means, or all that its wildcards cover."""
+        if node.op == "name":
+            return [node]
+        family = self.scheme.by_name[node.value]
+        pattern = tuple([_subscript(arg, binding, where) for arg in node.args])
+        if None in pattern:
+            return [self._item(node.value, row) for row in self.members.matching(family, pattern)]
+        if pattern not in self.members.of(family):
+            raise located(
+                where,
+                f"{member_name(node.value, pattern)} is no member of '{node.value}'. "
+                "Correct the subscript, or narrow the 'for' with 'if'.",
+            )
+        return [self._item(node.value, pattern)]
+
+    def _item(self, family: str, row: Row) -> Expr:
+        if (family, row) not in self._items:
+            args = (Expr("label", (), part) if isinstance(part, str) else num(part) for part in row)
+            self._items[family, row] = Expr("item", tuple(args), family)
+        return self._items[family, row]
+
+    def _sum(self, node: Expr, outer: Binding, where: str) -> Expr:
+        terms: list[Expr] = []
+        size = 0
+        for binding in self.members.bindings(node.value, outer, where):
+            for term in node.args:
+                if node.value is None:
+                    terms += self.matching(term, binding, where)
+                else:
+                    terms.append(self.ground(term, binding, where))
+                    size += terms[-1].size
+            if size > _limits.EXPRESSION_SIZE:
+                break
+        result = total(terms)
+        check_size(result, where)
+        return result
+
+    def _mentioned(self, node: Expr) -> tuple[str, ...]:
+        """Every name in a sum that an outer index could have."""
+        if node not in self._mentions:
+            names = {part.value for part in node.walk() if part.op == "name"}
+            for part in node.walk():
+                if part.op == "sum" and part.value is not None:
+                    names.update(*(clause.indices for clause in part.value.clauses))
+                    if part.value.condition is not None:
+                        names.update(self._mentioned(part.value.condition))
+            self._mentions[node] = tuple(names)
+        return self._mentions[node]
+
+
+def _subscript(node: Expr, binding: Binding, where: str) -> Any:
+    if node == WILD:
+        return None
+    label = index_value(node, binding, where)
+    return int(label) if not isinstance(label, str) and float(label).is_integer() else label

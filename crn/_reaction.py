@@ -1,0 +1,192 @@
+"""One reaction, as users build it and as a network lists it."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, overload
+
+from crn._errors import ModelError, suggestion
+from crn._formats.text.tokens import reads_back
+from crn._formats.text.writer import format_expr, format_number, format_term, quote
+from crn._model import laws
+from crn._model.grounding import full_name
+from crn._model.scheme import Rule, Scheme, Side
+
+if TYPE_CHECKING:
+    from crn._model.symbolic import Symbolic
+
+Counts = Mapping[str, float] | Sequence[str] | str
+
+
+class Reaction:
+    """A reaction with either a mass-action coefficient `k` or a whole law `rate`.
+
+    A side is `{"A": 2, "B": 1}`, `["A", "A", "B"]` or one name. A law is a number, text in the
+    `.crn` language, or a sympy expression. `rate_law` and `ode_rate` exist on the reactions of
+    a network, which knows what the names in a law mean.
+    """
+
+    __slots__ = ("_law", "_listed", "_name", "_products", "_reactants")
+
+    def __init__(
+        self,
+        reactants: Counts,
+        products: Counts,
+        *,
+        k: Any = None,
+        rate: Any = None,
+        name: str = "",
+    ) -> None:
+        if (k is None) == (rate is None):
+            raise ModelError("a Reaction takes either k= for mass action or rate= for a whole law.")
+        if not isinstance(name, str):
+            raise ModelError(f"a reaction's name must be text, not {name!r}.")
+        self._name = name
+        self._reactants = _counts(reactants)
+        self._products = _counts(products)
+        self._law = f"k = {formula_text(k)}" if rate is None else f"rate = {formula_text(rate)}"
+        self._listed: tuple[Rule, Reactions] | None = None
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def reactants(self) -> dict[str, float]:
+        return dict(self._reactants)
+
+    @property
+    def products(self) -> dict[str, float]:
+        return dict(self._products)
+
+    @property
+    def rate_law(self) -> Any:
+        """The stochastic propensity, in species, parameters and computed quantities."""
+        rule, owner = self._in_network()
+        return owner._symbolic.convert(laws.propensity(rule))
+
+    @property
+    def ode_rate(self) -> Any:
+        """The rate in the ODE, where mass action takes powers of the reactants."""
+        rule, owner = self._in_network()
+        return owner._symbolic.convert(laws.ode_rate(rule))
+
+    def _in_network(self) -> tuple[Rule, Reactions]:
+        if self._listed is None:
+            raise ModelError("put this reaction in a crn.Network, and ask net.reactions for laws.")
+        return self._listed
+
+    def __str__(self) -> str:
+        """The reaction as a line of the `.crn` language."""
+        law = self._law
+        if self._listed:
+            rule = self._listed[0]
+            law = f"{'k' if rule.mass_action else 'rate'} = {format_expr(rule.law)}"
+        reactants, products = (
+            " + ".join(format_term(name_text(each), n) for each, n in side.items()) or "0"
+            for side in (self._reactants, self._products)
+        )
+        title = f"{name_text(self._name)}: " if self._name else ""
+        return f"{title}{reactants} -> {products}, {law}"
+
+    def __repr__(self) -> str:
+        return f"<Reaction {self}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Reaction) and str(self) == str(other)
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+
+class Reactions(Sequence[Reaction]):
+    """A network's explicit reactions, by position or by name. Each is made when asked for."""
+
+    def __init__(self, explicit: Scheme) -> None:
+        self._scheme = explicit
+
+    @cached_property
+    def _symbolic(self) -> Symbolic:
+        from crn._model.symbolic import Symbolic
+
+        return Symbolic(self._scheme)
+
+    @cached_property
+    def _by_name(self) -> dict[str, Rule]:
+        return {rule.name: rule for rule in self._scheme.rules}
+
+    def __len__(self) -> int:
+        return len(self._scheme.rules)
+
+    def __iter__(self) -> Iterator[Reaction]:
+        return map(self._reaction, self._scheme.rules)
+
+    @overload
+    def __getitem__(self, key: int | str) -> Reaction: ...
+    @overload
+    def __getitem__(self, key: slice) -> list[Reaction]: ...
+    def __getitem__(self, key: int | str | slice) -> Reaction | list[Reaction]:
+        if isinstance(key, slice):
+            return list(map(self._reaction, self._scheme.rules[key]))
+        if not isinstance(key, str):
+            return self._reaction(self._scheme.rules[key])
+        if key not in self._by_name:
+            raise ModelError(f"no reaction is called '{key}'.{suggestion(key, self._by_name)}")
+        return self._reaction(self._by_name[key])
+
+    def __repr__(self) -> str:
+        shown = [repr(reaction) for reaction in self[:20]]
+        if len(self) > len(shown):
+            shown.append(f"... {len(self):,} in all")
+        return "[" + ",\n ".join(shown) + "]"
+
+    def _reaction(self, rule: Rule) -> Reaction:
+        reaction = Reaction(_named(rule.reactants), _named(rule.products), k=0, name=rule.name)
+        reaction._listed = rule, self
+        return reaction
+
+
+def _named(side: Side) -> dict[str, float]:
+    return {full_name(species): count for species, count in laws.merged(side).items()}
+
+
+def _counts(side: Counts) -> dict[str, float]:
+    if isinstance(side, Mapping):
+        pairs = list(side.items())
+    else:
+        pairs = [(each, 1) for each in (side if isinstance(side, list | tuple) else [side])]
+    counts: dict[str, float] = {}
+    for species, count in pairs:
+        if not isinstance(count, numbers.Real):
+            raise ModelError(f"the count of {species} must be a number, not {count!r}.")
+        key = plain_name(species)
+        total = counts.get(key, 0) + float(count)
+        counts[key] = int(total) if total.is_integer() else total
+    return counts
+
+
+def plain_name(name: Any) -> str:
+    text = name.name if getattr(name, "is_Symbol", False) else name
+    if not isinstance(text, str):
+        raise ModelError(f"a name must be text or a sympy symbol, not {name!r}.")
+    return text
+
+
+def name_text(name: str) -> str:
+    """Unquoted where possible, so that a declared `time` or `pi` is the user's in every law."""
+    return name if reads_back(name) else quote(name)
+
+
+def formula_text(value: Any) -> str:
+    if isinstance(value, str):
+        # Brackets make the text one formula, whatever commas or comments it holds.
+        return f"({value}\n)" if "#" in value else f"({value})"
+    if hasattr(value, "free_symbols"):
+        from crn._model.to_sympy import from_sympy
+
+        return format_expr(from_sympy(value))
+    if not isinstance(value, numbers.Real):
+        raise ModelError(f"expected a number, text or a sympy expression, not {value!r}.")
+    return format_number(float(value))
