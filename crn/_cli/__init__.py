@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from crn._cli.conformance import conformance
 from crn._cli.convert import convert
 from crn._cli.program import Command, run
 from crn._cli.show import show
@@ -11,6 +12,7 @@ COMMANDS: dict[str, Command] = {
     "simulate": simulate,
     "show": show,
     "convert": convert,
+    "conformance": conformance,
 }
 
 

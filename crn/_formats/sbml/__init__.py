@@ -1,0 +1,22 @@
+"""SBML: levels 1 to 3 are read through libsbml, and level 3 version 2 is written."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from crn._files import atomic_path, read_text
+from crn._model.scheme import Scheme
+
+
+def read(path: str | Path) -> Scheme:
+    from crn._formats.sbml.reader import parse  # loads libsbml, which writing does not need
+
+    return parse(read_text(path), str(path))
+
+
+def write(scheme: Scheme, path: str | Path) -> None:
+    from crn._formats.sbml.writer import dumps
+
+    text = dumps(scheme)
+    with atomic_path(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
