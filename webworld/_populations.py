@@ -17,31 +17,29 @@ def populated(web: Web) -> Web:
     unknown = np.isnan(web.populations)
     if not unknown.any():
         return web
-    rest = resting_populations(web)
-    lost = [name for name, dead in zip(web.species, unknown & (rest == 0), strict=True) if dead]
-    if lost:
-        warnings.warn(
-            f"{len(lost)} of {len(web.species)} species die out as the parent model comes to rest,"
-            f" and start at 0: {listed(lost)}. Raise the resource or their scores, or give them"
-            " populations.",
-            stacklevel=3,
-        )
+    guess = np.where(unknown, web.resource / 100, web.populations)
+    magnified = _rest(web, MAGNIFICATION * web.resource, MAGNIFICATION * guess)
+    rest = _rest(web, web.resource, magnified / MAGNIFICATION)
+    if (lost := unknown & (rest == 0)).any():
+        lines = [f"{lost.sum()} of {len(lost)} species cannot persist, so they start at 0."]
+        for chosen, why in (
+            (lost & (magnified > 0), "Too rare at this resource (raise it)"),
+            (lost & (magnified == 0), "Starved or outcompeted (raise scores, lower competition)"),
+        ):
+            if chosen.any():
+                lines.append(f"{why}: {listed([web.species[k] for k in np.flatnonzero(chosen)])}.")
+        lines.append("To start with them anyway, give each a population in the web's TOML file.")
+        warnings.warn("\n  ".join(lines), stacklevel=3)
     return web.replace(populations=np.where(unknown, rest, web.populations))
 
 
-def resting_populations(web: Web) -> np.ndarray:
-    """Where the parent model comes to rest, from the populations that are known."""
+def _rest(web: Web, resource: float, start: np.ndarray) -> np.ndarray:
     from webworld._parent import settle
 
-    guess = np.where(np.isnan(web.populations), web.resource / 100, web.populations)
-    nodes = np.append(web.resource, guess)
+    nodes = np.append(resource, start)
     scores, alpha = web.scores.copy(), np.pad(web.competition, (1, 0))
     efforts = np.zeros(scores.shape)
-    rested = False
-    for factor in (MAGNIFICATION, 1 / MAGNIFICATION):
-        nodes *= factor
-        rested = settle(scores, alpha, nodes, efforts, web.b, web.efficiency, web.death, TOLERANCE)
-    if not rested:
+    if not settle(scores, alpha, nodes, efforts, web.b, web.efficiency, web.death, TOLERANCE):
         warnings.warn(
             "the parent model does not come to rest on this web, so its last state is used."
             " Give each species a population.",

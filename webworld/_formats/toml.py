@@ -20,7 +20,11 @@ FORMAT = 1
 _TOP_KEYS = ("format", "name", "notes", "resource", "parameters", "species")
 _SPECIES_KEYS = ("population", "eats", "competes")
 _SYNONYMS = {
-    **{"R": "resource", "version": "format", "prey": "eats", "N": "population", "d": "death"},
+    "R": "resource",
+    "version": "format",
+    "prey": "eats",
+    "N": "population",
+    "d": "death",
     **dict.fromkeys(("lambda", "λ"), "efficiency"),
     **dict.fromkeys(("alpha", "α"), "competition"),
 }
@@ -36,7 +40,9 @@ def read(path: str | os.PathLike[str]) -> Web:
 
 def _parse(source: str, text: str) -> dict[str, Any]:
     # Names in quotes keep their characters.
-    plain = re.sub(rf"({_STRING}|#.*)|[^\x00-\x7f]", lambda m: m[1] or m[0].translate(_PASTED), text)
+    plain = re.sub(
+        rf"({_STRING}|#.*)|[^\x00-\x7f]", lambda m: m[1] or m[0].translate(_PASTED), text
+    )
     try:
         return tomllib.loads(plain)
     except RecursionError:
@@ -157,7 +163,9 @@ def _check_format(version: Any) -> None:
     if type(version) is not int or version < 1:
         raise ModelError(f"format must be a whole number, such as {FORMAT}.")
     if version > FORMAT:
-        raise ModelError(f"this web has format {version}, from a newer release. Upgrade to read it.")
+        raise ModelError(
+            f"this web has format {version}, from a newer release. Upgrade to read it."
+        )
 
 
 def _unknown(key: str, known: Collection[str], keys: tuple[str, ...]) -> str:
@@ -201,7 +209,9 @@ def _lines(web: Web) -> Iterator[str]:
 
 
 def _inline(keys: list[str], values: np.ndarray, default: float) -> str:
-    items = [f"{keys[k]} = {value!r}" for k, value in enumerate(values.tolist()) if value != default]
+    items = [
+        f"{keys[k]} = {value!r}" for k, value in enumerate(values.tolist()) if value != default
+    ]
     return "{ " + ", ".join(items) + " }" if items else "{}"
 
 

@@ -1,0 +1,5 @@
+import sys
+
+from webworld._cli import main
+
+sys.exit(main())

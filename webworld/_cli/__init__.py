@@ -1,0 +1,22 @@
+"""The `webworld` command. To add a subcommand, write its file and list it here."""
+
+from collections.abc import Callable, Sequence
+
+from crn import cli
+from webworld._cli.convert import convert
+from webworld._cli.scheme import scheme
+from webworld._cli.show import show
+from webworld._cli.simulate import simulate
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "simulate": simulate,
+    "show": show,
+    "scheme": scheme,
+    "convert": convert,
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return cli.run(
+        "webworld", "Simulate and study food webs in the Webworld model.", COMMANDS, argv
+    )
