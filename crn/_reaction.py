@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from crn._errors import ModelError, suggestion
 from crn._formats.text.tokens import reads_back
-from crn._formats.text.writer import format_expr, format_number, format_term, quote
+from crn._formats.text.writer import format_expr, format_law, format_number, format_term, quote
 from crn._model import laws
 from crn._model.grounding import full_name
 from crn._model.scheme import Rule, Scheme, Side
@@ -80,10 +80,7 @@ class Reaction:
 
     def __str__(self) -> str:
         """The reaction as a line of the `.crn` language."""
-        law = self._law
-        if self._listed:
-            rule = self._listed[0]
-            law = f"{'k' if rule.mass_action else 'rate'} = {format_expr(rule.law)}"
+        law = format_law(self._listed[0]) if self._listed else self._law
         reactants, products = (
             " + ".join(format_term(name_text(each), n) for each, n in side.items()) or "0"
             for side in (self._reactants, self._products)
@@ -153,6 +150,7 @@ def _named(side: Side) -> dict[str, float]:
 
 
 def _counts(side: Counts) -> dict[str, float]:
+    pairs: list[tuple[Any, Any]]
     if isinstance(side, Mapping):
         pairs = list(side.items())
     else:

@@ -71,7 +71,7 @@ def _character(char: str) -> str:
         return _ESCAPES[char]
     if char.isascii() and char.isprintable():
         return char
-    base, *marks = unicodedata.normalize("NFKD", char)
+    base, *marks = list(unicodedata.normalize("NFKD", char))
     if base.isascii() and base.isalnum() and len(marks) <= 1:
         if not marks:
             return base

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from crn._formats.text.expressions import MULTIPLY
-from crn._formats.text.writer import format_event, format_expr, format_operand, format_term, quote
+from crn._formats.text.writer import format_event, format_expr, format_term, quote
 from crn._model import laws
 from crn._model.expr import Expr
 from crn._model.grounding import Grounder
@@ -14,7 +14,7 @@ from crn._model.scheme import Rule, Scheme, Side
 _ALIGNED = 60
 
 
-def arrow(rule: Rule) -> str:
+def _arrow(rule: Rule) -> str:
     return f"{_side(rule.reactants)} -> {_side(rule.products)}"
 
 
@@ -25,7 +25,7 @@ def reactions(explicit: Scheme) -> Iterator[str]:
         propensity, rate = laws.propensity(rule), laws.ode_rate(rule)
         other = "" if rate == propensity else format_expr(rate)
         title = rule.name if rule.name.isprintable() else quote(rule.name)
-        rows.append((title, arrow(rule), format_expr(propensity), other))
+        rows.append((title, _arrow(rule), format_expr(propensity), other))
     if not any(row[3] for row in rows[1:]):
         rows[0] = ("reaction", "change", "law", "")
     widths = [min(_ALIGNED, max(map(len, column))) for column in zip(*rows, strict=True)]
@@ -48,7 +48,7 @@ def odes(explicit: Scheme) -> Iterator[str]:
 
 
 def _term(node: Expr) -> str:
-    return format_operand(node, MULTIPLY)
+    return format_expr(node, weakest=MULTIPLY)
 
 
 def definitions(explicit: Scheme) -> Iterator[str]:

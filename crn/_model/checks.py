@@ -22,6 +22,11 @@ _VARIADIC = ("add", "mul", "min", "max", "and", "or")
 _MEANT = {"t": "time", "Time": "time", "π": "pi", "e": "exp(1)", "true": "1", "false": "0"}
 
 
+def under(domain: Domain | None, outer: Bound) -> Bound:
+    """The indices in force under a domain."""
+    return outer.union(*(clause.indices for clause in domain.clauses)) if domain else outer
+
+
 class Checker:
     """Checks expressions. Set `where` to the declaration in hand."""
 
@@ -68,7 +73,7 @@ class Checker:
         return quantity
 
     def domain(self, domain: Domain | None, bound: Bound, depth: int = 0) -> Bound:
-        """The indices in force under a domain."""
+        """Check a domain, and give the indices in force under it."""
         if domain is None:
             return bound
         if not 0 < len(domain.clauses) <= _limits.NESTING:
@@ -84,7 +89,7 @@ class Checker:
                 )
             if len(set(indices)) < arity:
                 raise self.error(f"an index repeats in '{name}'. Use two, and add 'if i == j'.")
-            bound = bound.union(indices)
+        bound = under(domain, bound)
         if domain.condition is not None:
             if domain.condition.op == "label":
                 raise self.error(f"'{domain.condition.value}' is no condition. Compare an index.")

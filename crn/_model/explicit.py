@@ -186,15 +186,10 @@ class _Scalars:
         for quantity in sorted(scheme.quantities, key=lambda quantity: quantity.name != ""):
             for reference in self.grounder.references(quantity):
                 free = full_name(reference)
-                while free in taken or (free != reference.value and self._is_kept(free, quantity)):
+                while free in taken:
                     free += "_"
                 taken.add(free)
                 self.converted[reference] = name(free)
-
-    def _is_kept(self, text: str, family: Quantity) -> bool:
-        """Whether a scalar has this name, and does not yield it to a member of the family."""
-        owner = self.source.by_name.get(text)
-        return family.name != "" and owner is not None and not owner.indices
 
     def scheme(self) -> Scheme:
         source = self.source

@@ -52,9 +52,11 @@ def validate_sets(sets: Mapping[str, IndexSet], where: str) -> None:
                 f"each row of '{name}' must have {arity} labels, but {row} has {len(row)}. "
                 f"A set of pairs is declared as 'set {name}(2)'.",
             )
-        if len(set(rows)) < len(rows):
-            row = Counter(rows).most_common(1)[0][0]
-            raise located(where, f"the set '{name}' lists {','.join(map(str, row))} twice.")
+        # Rows are compared as members spell them, where 1 and "1" are the same.
+        spelt = [",".join(map(str, row)) for row in rows]
+        if len(set(spelt)) < len(rows):
+            twice = Counter(spelt).most_common(1)[0][0]
+            raise located(where, f"the set '{name}' lists {twice} twice. Remove one.")
 
 
 def validate_family(quantity: Quantity, sets: Mapping[str, IndexSet]) -> Bound:
@@ -91,6 +93,9 @@ def _quantity(quantity: Quantity, scheme: Scheme, check: Checker, members: Membe
     bound = validate_family(quantity, scheme.sets) if family else UNBOUND
     if not name and not (family and quantity.kind == "observable"):
         raise check.error(f"a {quantity.kind} needs a name.")
+    owner = scheme.by_name.get(name.partition("[")[0]) if name.endswith("]") else None
+    if owner and owner.name and owner.indices and not family:
+        raise check.error(f"'{name}' looks like a member of the family '{owner.name}'. Rename it.")
     if quantity.fixed and quantity.kind != "species":
         raise check.error(f"'{name}' is a {quantity.kind}, and only a species can be fixed.")
     if quantity.compartment is not None and check.lookup(quantity.compartment).indices:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from crn._errors import located
-from crn._model.checks import Bound, check_size
+from crn._model.checks import Bound, check_size, under
 from crn._model.expr import Expr, name
 from crn._model.scheme import Clause, Domain
 
@@ -27,7 +27,7 @@ class Binder:
         """The domain with its condition settled, and the indices in force under it."""
         if domain is None:
             return None, bound
-        bound = bound.union(*(clause.indices for clause in domain.clauses))
+        bound = under(domain, bound)
         if domain.condition is not None:
             check_size(domain.condition, where)
             names = [node.value for node in domain.condition.walk() if node.op == "name"]

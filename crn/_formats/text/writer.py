@@ -11,6 +11,7 @@ from crn._formats.text import expressions as grammar
 from crn._formats.text.events import EVENT_FORMULAS, EVENT_SWITCHES
 from crn._formats.text.reader import FORMAT
 from crn._formats.text.tokens import reads_back
+from crn._model.checks import UNBOUND, Bound, under
 from crn._model.expr import Expr
 from crn._model.scheme import Branch, Domain, Event, IndexSet, Label, Quantity, Rule, Scheme, Side
 
@@ -28,7 +29,7 @@ def dumps(scheme: Scheme, *, abridged: bool = False) -> str:
         _header(scheme, abridged),
         [_set(name, rows, abridged) for name, rows in scheme.sets.items()],
         [_quantity(quantity, abridged) for quantity in scheme.quantities],
-        map(format_rule, scheme.rules),
+        map(_rule, scheme.rules),
         [f"{format_expr(rule.target)}' = {format_expr(rule.rate)}" for rule in scheme.rate_rules],
         map(format_event, scheme.events),
     ]
@@ -60,44 +61,39 @@ def format_number(value: float) -> str:
     return "pi" if value == math.pi else repr(float(value)).removesuffix(".0")
 
 
-def format_expr(node: Expr) -> str:
-    return _written(node)[0]
-
-
-def format_operand(node: Expr, weakest: int) -> str:
-    text, level = _written(node)
+def format_expr(node: Expr, bound: Bound = UNBOUND, weakest: int = grammar.OR) -> str:
+    """An expression under the given indices, in brackets if it binds less than `weakest`."""
+    text, level = _written(node, bound)
     return text if level >= weakest else f"({text})"
 
 
-def _written(node: Expr) -> tuple[str, int]:
+def _written(node: Expr, bound: Bound) -> tuple[str, int]:
     """The text of a node, and how tightly it binds."""
     op, args = node.op, node.args
+
+    def operand(arg: Expr, weakest: int) -> str:
+        return format_expr(arg, bound, weakest)
+
     if op == "num":
         text = format_number(node.value)
         return text, grammar.SIGN if text[0] == "-" else grammar.ATOM
     if op == "pow":
-        return (
-            f"{format_operand(args[0], grammar.ATOM)}^{format_operand(args[1], grammar.SIGN)}",
-            grammar.POWER,
-        )
+        return f"{operand(args[0], grammar.ATOM)}^{operand(args[1], grammar.SIGN)}", grammar.POWER
     if op in _INFIX:
         sign, level = _INFIX[op]
         # Brackets keep (a + b) + c apart from a + b + c, so the tree reads back as it was.
         merges = level == grammar.COMPARE or (args[0].op == op and op not in ("sub", "div"))
-        parts = [
-            format_operand(args[0], level + merges),
-            *[format_operand(arg, level + 1) for arg in args[1:]],
-        ]
+        parts = [operand(args[0], level + merges), *[operand(arg, level + 1) for arg in args[1:]]]
         return f" {sign} ".join(parts), level
     if op == "neg":
         weakest = grammar.ATOM + 1 if args[0].op == "num" else grammar.POWER
-        return f"-{format_operand(args[0], weakest)}", grammar.SIGN
+        return f"-{operand(args[0], weakest)}", grammar.SIGN
     if op == "not":
-        return f"not {format_operand(args[0], grammar.NOT)}", grammar.NOT
-    return _atom(node), grammar.ATOM
+        return f"not {operand(args[0], grammar.NOT)}", grammar.NOT
+    return _atom(node, bound), grammar.ATOM
 
 
-def _atom(node: Expr) -> str:
+def _atom(node: Expr, bound: Bound) -> str:
     match node.op:
         case "name":
             return format_name(node.value)
@@ -108,10 +104,17 @@ def _atom(node: Expr) -> str:
         case "wild":
             return "*"
         case "item":
-            return f"{format_name(node.value)}[{','.join(map(format_expr, node.args))}]"
+            subscripts = (
+                _label(arg.value)
+                if arg.op == "label" and arg.value not in bound
+                else format_expr(arg, bound)
+                for arg in node.args
+            )
+            return f"{format_name(node.value)}[{','.join(subscripts)}]"
     function = format_name(node.value) if node.op == "call" else node.op
-    domain = _domain(node.value) if node.op == "sum" else ""
-    return f"{function}({', '.join(map(format_expr, node.args))}{domain})"
+    domain = node.value if node.op == "sum" else None
+    args = [format_expr(arg, under(domain, bound)) for arg in node.args]
+    return f"{function}({', '.join(args)}{_domain(domain)})"
 
 
 def _domain(domain: Domain | None) -> str:
@@ -162,7 +165,7 @@ def _quantity(quantity: Quantity, abridged: bool) -> str:
     if quantity.compartment is not None:
         head += f" in {format_name(quantity.compartment)}"
     if isinstance(quantity.value, Expr):
-        value = format_expr(quantity.value)
+        value = format_expr(quantity.value, frozenset(quantity.indices))
     else:
         value = _list(map(format_number, quantity.value), len(quantity.value), abridged)
     kind = f"fixed {quantity.kind}" if quantity.fixed else quantity.kind
@@ -177,27 +180,33 @@ def format_term(species: str, count: float) -> str:
     return f"({digits}) {species}" if digits[0] == "-" else f"{digits} {species}"
 
 
-def _side(side: Side, more: Iterable[str]) -> str:
-    terms = [format_term(format_expr(species), count) for species, count in side]
+def _side(side: Side, bound: Bound, more: Iterable[str]) -> str:
+    terms = [format_term(format_expr(species, bound), count) for species, count in side]
     return " + ".join([*terms, *more]) or "0"
 
 
-def _branch(branch: Branch) -> str:
-    options = ", ".join(
-        f"{format_expr(species)} by {format_expr(weight)}{_domain(domain)}"
-        for species, weight, domain in branch.options
-    )
-    otherwise = f" else {format_expr(branch.otherwise)}" if branch.otherwise else ""
-    return f"pick({options}{otherwise})"
+def _branch(branch: Branch, outer: Bound) -> str:
+    options = []
+    for species, weight, domain in branch.options:
+        bound = under(domain, outer)
+        options.append(
+            f"{format_expr(species, bound)} by {format_expr(weight, bound)}{_domain(domain)}"
+        )
+    otherwise = f" else {format_expr(branch.otherwise, outer)}" if branch.otherwise else ""
+    return f"pick({', '.join(options)}{otherwise})"
 
 
-def format_rule(rule: Rule) -> str:
-    pool = [f"any({', '.join(map(format_expr, rule.pool))})"] if rule.pool else []
-    branch = [_branch(rule.branch)] if rule.branch else []
-    return (
-        f"{format_name(rule.name)}: {_side(rule.reactants, pool)} -> {_side(rule.products, branch)}"
-        f", {'k' if rule.mass_action else 'rate'} = {format_expr(rule.law)}{_domain(rule.domain)}"
-    )
+def _rule(rule: Rule) -> str:
+    bound = under(rule.domain, UNBOUND)
+    pool = [format_expr(Expr("any", rule.pool), bound)] if rule.pool else []
+    branch = [_branch(rule.branch, bound)] if rule.branch else []
+    change = f"{_side(rule.reactants, bound, pool)} -> {_side(rule.products, bound, branch)}"
+    return f"{format_name(rule.name)}: {change}, {format_law(rule)}{_domain(rule.domain)}"
+
+
+def format_law(rule: Rule) -> str:
+    law = format_expr(rule.law, under(rule.domain, UNBOUND))
+    return f"{'k' if rule.mass_action else 'rate'} = {law}"
 
 
 def format_event(event: Event) -> str:
