@@ -61,6 +61,7 @@ def parse_settings(settings: Sequence[str] | None) -> dict[str, float]:
 
 
 def refuse_to_overwrite(output: str, inputs: Iterable[object]) -> None:
+    """Raise a `ModelError` if one of `inputs` is a path to the file `output`."""
     if not os.path.isfile(output):
         return
     for given in inputs:

@@ -19,12 +19,16 @@ from crn._results import csv_file, formats
 _STANDARD_OUTPUT = "-"
 
 
-def simulate_command(loader: Loader) -> Command:
-    """Give every option of `crn simulate` to a typer function that returns a network."""
-    return joined(loader, _simulate)
+def simulate_command(loader: Loader, *, observables_only: bool = False) -> Command:
+    """Give every option of `crn simulate` to a typer function that returns a network.
+
+    With `observables_only`, a network that has observables records its species only on request.
+    """
+    return joined(loader, functools.partial(_simulate, observables_only))
 
 
 def _simulate(
+    observables_only: bool,
     load: functools.partial[crn.Network],
     t_end: Annotated[float, Option(metavar="T", help="The time to stop at.")],
     t_start: Annotated[float, Option(metavar="T", help="The first output time.")] = 0,
@@ -40,7 +44,7 @@ def _simulate(
     settings: Settings = None,
     record: Annotated[
         list[str] | None,
-        Option(metavar="NAMES", help="What to keep. Default: species and observables. Repeatable."),
+        Option(metavar="NAMES", help="Keep these in place of the usual ones. Repeatable."),
     ] = None,
     rtol: Annotated[float | None, Option(metavar="X", help="Relative tolerance of ode.")] = None,
     atol: Annotated[float | None, Option(metavar="X", help="Absolute tolerance of ode.")] = None,
@@ -59,6 +63,7 @@ def _simulate(
             refuse_to_overwrite(path, load.keywords.values())
     values = parse_settings(settings)
     network = load()
+    usual = list(network.observables) if observables_only else []
     tolerances = {key: x for key, x in (("rtol", rtol), ("atol", atol)) if x is not None}
     try:
         result = crn.simulate(
@@ -71,7 +76,7 @@ def _simulate(
             seed=seed,
             workers=workers,
             values=values,
-            record=_split_names(record, network) if record else None,
+            record=_split_names(record, network) if record else usual or None,
             **tolerances,
         )
     except KeyboardInterrupt as interrupt:
