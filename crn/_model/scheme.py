@@ -50,7 +50,7 @@ class Quantity:
 
     For `computed`, `value` is `Expr("call", inputs, the function's name)`.
 
-    Members are called `hungry[P1,P2]`. Those of the observable family named "" are called by
+    Members are called `bound[A,B]`. Those of the observable family named "" are called by
     their bare label, and in results they hide any other quantity of that name.
     """
 
