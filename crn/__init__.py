@@ -6,6 +6,7 @@ from crn._model.function import Function
 from crn._network import Network, load, parse
 from crn._reaction import Reaction
 from crn._results.result import Result, load_result
+from crn._simulate import simulate
 from crn._version import VERSION as __version__
 
 __all__ = [
@@ -21,4 +22,5 @@ __all__ = [
     "load",
     "load_result",
     "parse",
+    "simulate",
 ]

@@ -16,6 +16,7 @@ from crn._model.members import Members
 from crn._model.scheme import Kind, Scheme, member_name
 from crn._model.validate import validate
 from crn._reaction import Reaction, Reactions, formula_text, name_text, plain_name
+from crn._simulators.plan import Planner
 
 
 class Network:
@@ -86,6 +87,10 @@ class Network:
     @cached_property
     def _explicit(self) -> Scheme:
         return explicit_rules(self._scheme)
+
+    @cached_property
+    def _planner(self) -> Planner:
+        return Planner(self._scheme)
 
     def explicit(self) -> Network:
         """The network of `reactions`. It has the same quantities, distribution and ODE."""
@@ -164,7 +169,7 @@ def _path(path: Any) -> Path:
 
 def _declarations(argument: str, kind: Kind, values: Any) -> Iterator[tuple[str, str]]:
     if not (values is None or isinstance(values, Mapping)):
-        raise ModelError(f"{argument} must map names to values, as in {{'X': 10}}.")
+        raise ModelError(f"{argument} must map names to values. For a model's text, use crn.parse.")
     for key, value in (values or {}).items():
         name = plain_name(key)
         yield f"{argument}[{name!r}]", f"{kind} {name_text(name)} = {formula_text(value)}"

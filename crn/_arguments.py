@@ -1,0 +1,139 @@
+"""Checks the arguments of a simulation, before any work is done."""
+
+import math
+import operator
+import os
+import secrets
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crn._errors import ModelError
+from crn._network import Network
+from crn._simulators.ensemble import usable_cores
+
+# Run numbers are multiplied to number random streams, and must not wrap around.
+MOST_RUNS = 2**56
+MOST_WORKERS = 1024
+_SURELY_FITS = 2**26
+
+
+def network(net: Any) -> Network:
+    if not isinstance(net, Network):
+        raise ModelError(
+            f"Expected a crn.Network, not a {type(net).__name__}. "
+            "Make one with crn.load(path) or crn.parse(text)."
+        )
+    return net
+
+
+def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    with suppress(TypeError):
+        number = (
+            int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+        )
+        if number > most:
+            raise ModelError(f"{name} must be at most {most:,}, not {value!r}.")
+        if number >= least and not isinstance(value, bool):
+            return number
+    raise ModelError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def finite(name: str, value: Any) -> float:
+    with suppress(TypeError, ValueError, OverflowError):
+        if not isinstance(value, str | bool) and math.isfinite(number := float(value)):
+            return number
+    raise ModelError(f"{name} must be a finite number, not {value!r}.")
+
+
+def tolerance(name: str, value: Any, method: str) -> float | None:
+    if value is None:
+        return None
+    if method != "ode":
+        raise ModelError(
+            f"{name} applies to method='ode' alone. Leave it out, or change the method."
+        )
+    if finite(name, value) <= 0:
+        raise ModelError(f"{name} must be above 0, not {value!r}.")
+    return float(value)
+
+
+def output_times(t_start: float, t_end: Any, points: Any, times: Any) -> np.ndarray:
+    if (t_end is None) == (times is None):
+        raise ModelError("Give either t_end, for evenly spaced output times, or a list of times.")
+    if times is None:
+        end, count = finite("t_end", t_end), whole("points", points, 1)
+        if end <= t_start:
+            raise ModelError(f"t_end must be after the start at {t_start:g}, not {t_end!r}.")
+        require_memory(1, count, 1)
+        # Dividing last puts a point at exactly 0.3, on every grid that has one there.
+        grid = t_start + np.arange(count) * (end - t_start) / max(count - 1, 1)
+        grid[-1] = end
+        return grid
+    try:
+        grid = np.array(times, float)
+    except (TypeError, ValueError):
+        raise ModelError("times must be a list of numbers.") from None
+    if grid.ndim != 1 or not len(grid) or not np.isfinite(grid).all():
+        raise ModelError("times must be a list of one or more finite numbers.")
+    if grid[0] < t_start or (np.diff(grid) < 0).any():
+        raise ModelError(f"times must be in rising order, from the start at {t_start:g} or later.")
+    return grid
+
+
+def run_numbers(runs: Any) -> range:
+    if not isinstance(runs, range):
+        return range(whole("runs", runs, 1, MOST_RUNS))
+    if runs.step != 1 or not 0 <= runs.start < runs.stop <= MOST_RUNS:
+        raise ModelError(f"A range of runs must be range(a, b) with 0 <= a < b, not {runs!r}.")
+    return runs
+
+
+def seed_or_fresh(seed: Any) -> int:
+    return secrets.randbits(63) if seed is None else whole("seed", seed, 0)
+
+
+def worker_count(workers: Any) -> int:
+    return usable_cores() if workers is None else whole("workers", workers, 1, MOST_WORKERS)
+
+
+def overrides(values: Any) -> dict[str, Any]:
+    if values is not None and not isinstance(values, Mapping):
+        raise ModelError("values must map names to numbers, as in {'beta': 0.1}.")
+    return {str(name): value for name, value in (values or {}).items()}
+
+
+def recorded_names(record: Any) -> tuple[str, ...] | None:
+    if record is None:
+        return None
+    if isinstance(record, str) or not isinstance(record, Iterable):
+        return (str(record),)
+    return tuple(map(str, record))
+
+
+def require_memory(runs: int, points: int, names: int) -> None:
+    needed = 8 * runs * (points * names + 2)
+    if needed > _SURELY_FITS and needed > (limit := _memory() / 2):
+        raise ModelError(
+            f"The result would take {needed / 1e9:,.1f} GB ({runs:,} runs × {points:,} points × "
+            f"{names:,} quantities), over the limit of {limit / 1e9:,.1f} GB, half this machine's "
+            "memory. Record fewer names or points, or keep only means and variances with "
+            "crn.summarize (--summary)."
+        )
+
+
+def _memory() -> float:
+    """The least of the physical memory and the limits on this process."""
+    limits = [2.0**40]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(ValueError, OSError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)

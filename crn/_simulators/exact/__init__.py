@@ -1,0 +1,1 @@
+"""The exact stochastic methods. `choice.py` says which one wins when."""

@@ -1,0 +1,27 @@
+"""The exact methods, and which of them `auto` picks. The choice depends on the network alone."""
+
+from crn._compiler.evaluator import Laws
+from crn._compiler.lowering import Lowered
+from crn._simulators.exact.unrolled import Unrolled, can_unroll
+from crn._simulators.job import Method
+
+EXACT_METHODS = ("direct", "next-reaction", "rejection")
+# Straight-line code costs a little for every channel at every firing, and rejection a fixed
+# amount. They cross near here for one run; for an ensemble, lockstep wins for longer.
+MOST_CHANNELS_FOR_DIRECT = 32
+
+
+def fastest(lowered: Lowered) -> str:
+    small = len(lowered.channels.rates) <= MOST_CHANNELS_FOR_DIRECT
+    return "direct" if small and can_unroll(lowered) else "rejection"
+
+
+def exact_method(name: str, laws: Laws) -> Method:
+    if name == "direct" and can_unroll(laws.lowered):
+        return Unrolled(laws)
+    # Imported late: these need scipy, and a small network should not wait for it.
+    from crn._simulators.exact.general import General
+    from crn._simulators.exact.heap import Heap
+    from crn._simulators.exact.sum_tree import SumTree
+
+    return General(laws, Heap if name == "next-reaction" else SumTree, name == "rejection")

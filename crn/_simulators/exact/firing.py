@@ -1,0 +1,169 @@
+"""Applies a firing: draws from its pool and branch, changes slots, and passes the news on."""
+
+import math
+
+from crn._compiler.graph import SUM
+from crn._compiler.values import BOOL, FLOAT, INT, Array, Value
+from crn._simulators.exact.layout import HEAD, RESUMMED
+from crn._simulators.exact.parts import Code, Parts
+from crn._simulators.job import NO_BRANCH
+
+_SCAN = 8
+
+
+def define(parts: Parts) -> None:
+    with parts.function("_fire_general", INT) as code:
+        _fire_general(code, *code.arguments)
+    with parts.function("_after_plain", INT) as code:
+        for n in range(HEAD):
+            code.exits[n] = code.head_slots[code.arguments[0] * (HEAD + 1) + n]
+        code.exit_count.value = HEAD
+        code.run_part("_react")
+    with parts.function("_react") as code:
+        _react(code)
+    with parts.function("_branch", INT, returns=INT) as code:
+        _branch(code, *code.arguments)
+
+
+def fire(code: Code, channel: Value) -> None:
+    """The usual case has no loop and no call: a few slots change, and stay in their brackets."""
+    builder = code.builder
+    slots, changes = code.head_slots.at(channel * (HEAD + 1)), code.head_changes.at(channel * HEAD)
+    plain = slots[HEAD] != 0
+    with builder.when(plain, likely=True):
+        outside = builder.constant(0, BOOL)
+        for n in range(HEAD):
+            slot = slots[n]
+            code.values[slot] = value = code.values[slot] + changes[n]
+            outside |= code.is_outside(slot, value)
+        with builder.when(outside, likely=False):
+            code.run_part("_after_plain", channel)
+    with builder.when(~plain, likely=False):
+        code.run_part("_fire_general", channel)
+
+
+def _fire_general(code: Code, channel: Value) -> None:
+    builder = code.builder
+    pool, branch = code.pool_of[channel], code.branch_of[channel]
+    # Both are drawn from the state before the firing. An unused one stays the empty row of time.
+    victim, product = (builder.variable(builder.constant(0, INT)) for _ in range(2))
+    with builder.when(pool >= 0):
+        total = code.values[code.pool_totals[pool]]
+        victim.value = code.pool_species[
+            _draw(code, code.pool_start, pool, code.pool_species, total)
+        ]
+    with builder.when(branch >= 0):
+        product.value = code.run_part("_branch", channel, returns=INT)
+        with builder.when(product.value < 0, likely=False):
+            code.halt(NO_BRANCH, channel)
+            builder.give()
+    exits = builder.variable(builder.constant(0, INT))
+    rows = [channel, code.channel_count + victim.value, code.channel_count + product.value]
+    for row, sign in zip(rows, (1, -1, 1), strict=True):
+        with builder.row(code.change_start, row) as n:
+            slot = code.change_slots[n]
+            code.values[slot] = value = code.values[slot] + sign * code.changes[n]
+            notable = code.is_outside(slot, value)
+            if code.features.followers:
+                notable |= _has_followers(code, slot)
+            code.exits[exits.value] = slot
+            exits.value += notable.to_int()
+    with builder.when(exits.value != 0):
+        code.exit_count.value = exits.value
+        code.run_part("_react")
+
+
+def _draw(code: Code, starts: Array, row: Value, weights: Array, total: Value) -> Value:
+    """A position in a row, in proportion to the slots that `weights` lists."""
+    builder = code.builder
+    target, reached = code.draw()[0] * total, builder.variable(builder.constant(0, FLOAT))
+    position, last = builder.variable(starts[row]), starts[row + 1] - 1
+    with builder.loop() as loop:
+        reached.value += code.values[weights[position.value]]
+        loop.leave_if((reached.value > target) | (position.value >= last))
+        position.value += 1
+    return position.value
+
+
+def _branch(code: Code, channel: Value) -> None:
+    """Gives the product's slot, or a negative number if there can be none."""
+    builder, branch = code.builder, code.branch_of[channel]
+    code.compute_all(code.evaluate_all, code.lazy, code.lazy_count)
+    total = builder.variable(builder.constant(0, FLOAT))
+    with builder.row(code.branch_start, branch) as n:
+        weight = code.values[code.branch_weights[n]]
+        total.value += (weight >= 0).choose(weight, math.inf)
+    with builder.when(~(total.value < math.inf), likely=False):
+        builder.give(builder.constant(-1, INT))
+    with builder.when(total.value == 0):
+        builder.give(code.otherwise[channel])
+    chosen = _draw(code, code.branch_start, branch, code.branch_weights, total.value)
+    builder.give(code.branch_species[chosen])
+
+
+def _react(code: Code) -> None:
+    """Bring all nodes and brackets up to date, and only then the bounds that rest on them."""
+    builder = code.builder
+    code.stale_count.value = 0
+    with builder.range(0, code.exit_count.value) as n:
+        _rebracket(code, code.exits[n])
+        if code.features.followers:
+            _mark(code, code.exits[n])
+    if code.features.followers:
+        _propagate(code)
+    with builder.range(0, code.stale_count.value) as n:
+        code.run_part("_update_readers", code.stale[n])
+    code.queue.commit(code)
+
+
+def _rebracket(code: Code, slot: Value) -> None:
+    with code.builder.when(code.is_outside(slot, code.values[slot])):
+        # Added up afresh, a running sum cannot keep the rounding error of larger terms now gone.
+        with code.builder.when((code.kinds[slot] & RESUMMED) != 0):
+            code.value_of(slot)
+        code.run_part("_bracket", slot)
+        code.stale[code.stale_count.value] = slot
+        code.stale_count.value += 1
+
+
+def _has_followers(code: Code, slot: Value) -> Value:
+    return code.follower_start[slot] != code.follower_start[slot + 1]
+
+
+def _mark(code: Code, slot: Value) -> None:
+    code.pending[slot >> 6] |= 1 << (slot & 63)
+
+
+def _propagate(code: Code) -> None:
+    """Visit marked slots in order. A slot marks only later ones, and only if it has changed."""
+    builder = code.builder
+    with builder.range(0, code.pending_words) as word, builder.loop() as bits:
+        marks = code.pending[word]
+        bits.leave_if(marks == 0)
+        code.pending[word] = marks & (marks - 1)
+        slot = (word << 6) + builder.lowest_bit(marks)
+        with builder.when(code.shape[slot] > SUM):
+            code.value_of(slot)
+            with builder.when(code.output_counts[slot] != 0):
+                _mark_changed(code, slot + 1, slot + 1 + code.output_counts[slot])
+                bits.repeat()
+        _rebracket(code, slot)
+        value, seen = code.values[slot], code.seen[slot]
+        with builder.when(value != seen):
+            code.seen[slot] = value
+            with builder.row(code.follower_start, slot) as n:
+                follower = code.followers[n]
+                code.values[follower] += code.follower_weights[n] * (value - seen)
+                _mark(code, follower)
+
+
+def _mark_changed(code: Code, first: Value, end: Value) -> None:
+    """Most outputs of a function stay as they were, so they are compared several at a time."""
+    builder = code.builder
+    with builder.range(first, end, _SCAN) as block:
+        differs = (code.values.load(block, _SCAN) != code.seen.load(block, _SCAN)).mask()
+        differs &= (1 << (end - block).least(_SCAN)) - 1
+        with builder.when(differs != 0):
+            offset = block & 63
+            code.pending[block >> 6] |= differs << offset
+            code.pending[(block >> 6) + 1] |= (differs >> 1) >> (63 - offset)

@@ -1,0 +1,105 @@
+"""What the parts of the general kernel share while their code is written."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+from crn._compiler.graph import TIME_SLOT
+from crn._compiler.ir import Builder, Module
+from crn._compiler.records import Layout, View
+from crn._compiler.values import FLOAT, POINTER, VOID, Type, Value
+from crn._simulators.exact.layout import BLOCK, Features
+from crn._simulators.job import BAD_RATE, EVENT, WORKING
+
+
+class Queue(Protocol):
+    """Proposes the next firing from the channels' upper bounds. The kernel then accepts it with
+    probability rate / bound, which makes the process exact for any sound bounds."""
+
+    layout: Layout
+
+    def memory(self, channels: int) -> dict[str, Any]:
+        """The values for its own fields of `layout`."""
+
+    def define(self, parts: Parts) -> None:
+        """Write any functions of its own."""
+
+    def clear(self, code: Code) -> None: ...
+
+    def set(self, code: Code, channel: Value, low: Value, high: Value) -> None: ...
+
+    def is_dormant(self, code: Code, channel: Value) -> Value:
+        """Whether a channel's bound is 0."""
+
+    def commit(self, code: Code) -> None:
+        """Follows any number of `set`s."""
+
+    def arrival(self, code: Code) -> tuple[Value, Value]:
+        """The time of the next proposal, and a token for `take`."""
+
+    def take(self, code: Code, token: Value) -> tuple[Value, Value, Value]:
+        """The proposed channel; whether it is surely accepted; and a number, uniform below its
+        bound, which its rate must exceed if not."""
+
+
+class Parts:
+    def __init__(self, queue: Queue, features: Features) -> None:
+        self.module = Module()
+        self.queue = queue
+        self.features = features
+
+    @contextmanager
+    def function(
+        self, name: str, *parameters: Type, returns: Type = VOID, inline: bool = False
+    ) -> Iterator[Code]:
+        """Define a function whose first parameter, left unsaid, is the kernel's record."""
+        attributes = "alwaysinline" if inline else "noinline"
+        with self.module.function(name, returns, POINTER, *parameters, attributes=attributes) as b:
+            yield Code(self, b)
+
+
+class Code(View):
+    """One function of the kernel. Its attributes are the fields of the record."""
+
+    def __init__(self, parts: Parts, builder: Builder) -> None:
+        super().__init__(parts.queue.layout, builder.parameters[0])
+        self.builder = builder
+        self.arguments = builder.parameters[1:]
+        self.queue = parts.queue
+        self.features = parts.features
+
+    @property
+    def now(self) -> Value:
+        return self.values[TIME_SLOT]
+
+    def run_part(self, name: str, *arguments: Value, returns: Type = VOID) -> Value:
+        return self.builder.call(name, returns, self.pointer, *arguments)
+
+    def value_of(self, slot: Value) -> Value:
+        """Compute a node afresh from its operands."""
+        return self.builder.call(self.evaluate, FLOAT, self.evaluator, slot)
+
+    def compute_all(self, function: Value, slots: Any, count: Value) -> None:
+        self.builder.call(function, VOID, self.evaluator, slots.pointer, count)
+
+    def draw(self) -> tuple[Value, Value]:
+        """A uniform number and an independent exponential one."""
+        with self.builder.when(self.cursor.value == BLOCK, likely=False):
+            self.run_part("_refill")
+        cursor = self.cursor.value
+        self.cursor.value = cursor + 1
+        return self.uniforms[cursor], self.exponentials[cursor]
+
+    def is_outside(self, slot: Value, value: Value) -> Value:
+        return ~((value >= self.low[slot]) & (value <= self.high[slot]))
+
+    def halt(self, status: int, culprit: Value | int = 0) -> None:
+        """Have the kernel return. The first reason stands."""
+        first = self.status.value == WORKING
+        if status == EVENT:  # it may mend a rate that turns bad at the same instant
+            first |= self.status.value == BAD_RATE
+        with self.builder.when(first):
+            self.status.value, self.culprit.value = status, culprit
+        self.budget.value = 0

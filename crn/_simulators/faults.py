@@ -1,0 +1,144 @@
+"""Why a stochastic run cannot start, or cannot go on."""
+
+import math
+
+import numpy as np
+
+from crn._compiler.evaluator import Evaluator, Laws
+from crn._compiler.graph import TIME_SLOT
+from crn._compiler.lowering import FIRST_SPECIES, Lowered
+from crn._errors import ModelError, SimulationError, located
+from crn._limits import EXACT_COUNT
+from crn._model.scheme import Scheme
+
+
+def refuse_if_continuous(scheme: Scheme) -> None:
+    if scheme.ode_only:
+        reasons = "; ".join(reason.rstrip(".") for reason in scheme.ode_only)
+        raise ModelError(f"This model has no stochastic meaning: {reasons}. Use method='ode'.")
+    for rule in scheme.rate_rules:
+        raise located(
+            rule.where,
+            f"'{rule.target.value}' follows a rate rule, which a stochastic method cannot "
+            "honour. Use method='ode', or write it as a formula of time.",
+        )
+
+
+def whole_start(laws: Laws) -> np.ndarray:
+    """The first state, with every species a count."""
+    state, species = laws.initial_state(), laws.lowered.species
+    if (slot := round_counts(state, species)) is not None:
+        name = laws.lowered.state_names[slot]
+        place = next(place for place in laws.lowered.state if name in place.names)
+        advice = ", or use method='ode'" if 0 < state[slot] < EXACT_COUNT else ""
+        raise located(
+            place.quantity.where,
+            f"'{name}' starts at {state[slot]:.15g}, but a stochastic run needs a whole number "
+            f"from 0 up to 2^53. Change its initial amount{advice}.",
+        )
+    return state
+
+
+def round_counts(state: np.ndarray, species: slice) -> int | None:
+    """Remove rounding error, as in 0.1 * 30. Gives the slot of any species that is no count."""
+    amounts = state[species]
+    whole = np.rint(amounts)
+    with np.errstate(invalid="ignore"):
+        fine = (abs(amounts - whole) <= 1e-14 * whole) & (whole >= 0) & (whole < EXACT_COUNT)
+    if not fine.all():
+        return species.start + int(np.argmin(fine))
+    state[species] = whole + 0.0  # and -0 becomes 0
+    return None
+
+
+def _moment(state: np.ndarray, run: int) -> str:
+    return f"at time {state[TIME_SLOT]:.6g} of run {run}"
+
+
+def _rates(laws: Laws, state: np.ndarray) -> np.ndarray:
+    evaluator, rates = Evaluator(laws), laws.lowered.channels.rates
+    evaluator.values[: len(state)] = state
+    evaluator.evaluate(laws.nodes.steps_for(rates))
+    return evaluator.values[rates]
+
+
+def _inputs(lowered: Lowered, channel: int, state: np.ndarray) -> str:
+    needed = lowered.nodes.needed_by([lowered.channels.rates[channel]])
+    slots = FIRST_SPECIES + np.flatnonzero(needed[FIRST_SPECIES : len(state)])
+    listed = [f"{lowered.state_names[slot]} = {state[slot]:.15g}" for slot in slots[:8]]
+    return f", with {', '.join(listed)}{', ...' if len(slots) > 8 else ''}" if listed else ""
+
+
+def bad_rate(
+    laws: Laws, state: np.ndarray, run: int, channel: int | None = None
+) -> SimulationError:
+    rates = _rates(laws, state)
+    if channel is None:
+        channel = int(np.argmax(np.where(rates >= 0, rates, np.inf)))
+    rate = rates[channel]
+    if math.isnan(rate):
+        remedy = "Guard 0/0, and logarithms and roots of negative numbers, with if(...)."
+    elif rate < 0:
+        remedy = "Write each direction as its own reaction, or clip the law with max(0, ...)."
+    else:
+        remedy = "Look for a division by 0 or an overflow, or cap the law with min(...)."
+    return SimulationError(
+        f"The rate of {laws.lowered.describe_channel(channel)} is {rate:.6g} "
+        f"{_moment(state, run)}{_inputs(laws.lowered, channel, state)}. {remedy}"
+    )
+
+
+def overflow(laws: Laws, state: np.ndarray, run: int) -> SimulationError:
+    lowered, channels = laws.lowered, laws.lowered.channels
+    slot = FIRST_SPECIES + int(np.argmax(state[lowered.species]))
+    makers = channels.channel[(channels.slot == slot) & (channels.change > 0)]
+    cause = ""
+    if len(makers):
+        cause = (
+            f", fed by {lowered.describe_channel(makers[np.argmax(_rates(laws, state)[makers])])}"
+        )
+    return SimulationError(
+        f"'{lowered.state_names[slot]}' passed 2^53, the largest exact count, by time "
+        f"{state[TIME_SLOT]:.6g} of run {run}{cause}. Limit its growth, or use method='ode'."
+    )
+
+
+def explosion(laws: Laws, state: np.ndarray, run: int) -> SimulationError:
+    rates = _rates(laws, state)
+    channel = int(np.argmax(rates))
+    return SimulationError(
+        f"The system explodes {_moment(state, run)}: {laws.lowered.describe_channel(channel)} "
+        f"has the rate {rates[channel]:.3g}{_inputs(laws.lowered, channel, state)}, too fast for "
+        "the clock to tell firings apart. Limit the growth, or end the run earlier."
+    )
+
+
+def no_branch(laws: Laws, state: np.ndarray, run: int, channel: int) -> SimulationError:
+    return SimulationError(
+        f"The weights in pick(...) of {laws.lowered.describe_channel(channel)} are all 0, or one "
+        f"is negative or not finite, {_moment(state, run)}. For all 0, add an `else` product."
+    )
+
+
+def undecided(state: np.ndarray, run: int) -> SimulationError:
+    return SimulationError(
+        f"A trigger or rate cannot be bounded over any stretch of time {_moment(state, run)}. "
+        "Rewrite it so that terms in `time` do not cancel each other."
+    )
+
+
+class Watchdog:
+    """Notices when the mean wait between firings falls below the clock's resolution."""
+
+    FIRINGS = 100_000
+
+    def __init__(self) -> None:
+        self._marks: dict[int, tuple[int, float, float]] = {}
+
+    def stalled(self, lane: int, run: int, clock: float, firings: float) -> bool:
+        last_run, last_clock, last_firings = self._marks.get(lane, (-1, 0, 0))
+        fired = firings - last_firings
+        if run == last_run and fired < self.FIRINGS:
+            return False
+        self._marks[lane] = (run, clock, firings)
+        return run == last_run and clock - last_clock < fired * math.ulp(clock)
