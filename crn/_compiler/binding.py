@@ -55,7 +55,7 @@ def reported_at(where: str) -> Iterator[None]:
 
 def mentioned(exprs: Iterable[Expr], domain: Domain | None = None) -> set[str]:
     """Every name in some expressions: of quantities and of indices."""
-    names = set()
+    names: set[str] = set()
     if domain is not None:
         names.update(index for clause in domain.clauses for index in clause.indices)
         names |= mentioned([] if domain.condition is None else [domain.condition])

@@ -169,7 +169,7 @@ def _entry_point(function: Any, kinds: tuple[str, ...]) -> tuple[int, object]:
     signature = tuple(types[kind] for kind in (*kinds, "array", "array"))
     if signature not in dispatcher.overloads:
         dispatcher.compile(signature)
-    compiled = dispatcher.overloads[signature]
+    compiled: Any = dispatcher.overloads[signature]
     if compiled.signature.return_type != numba.none:
         raise TypeError("it returns a value, but must write its answer into `out`")
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name), dispatcher

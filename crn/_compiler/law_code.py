@@ -149,9 +149,9 @@ class _Node:
         with builder.when(stale.value):
             result, exception = (builder.scratch(POINTER) for _ in range(2))
             arguments = [result, exception]
-            for n, kind in enumerate(shape.args):
-                data = Array(call.arguments[2 * n].to_pointer(), FLOAT)
-                length = call.arguments[2 * n + 1]
+            for position, kind in enumerate(shape.args):
+                data = Array(call.arguments[2 * position].to_pointer(), FLOAT)
+                length = call.arguments[2 * position + 1]
                 arguments += _numba_array(data, length) if kind.op == "array" else [data[0]]
             outputs = values.at(self.slot + 1)
             arguments += _numba_array(outputs, call.output_count)
@@ -159,8 +159,8 @@ class _Node:
             status = builder.call(call.function, INT32, *arguments).to_int()
             with builder.when((status != 0) & (status != _NUMBA_RETURNED_NONE), likely=False):
                 self.tables.failed_call.value = shape.value + 1
-                with builder.range(0, call.output_count) as n:
-                    outputs[n] = math.nan
+                with builder.range(0, call.output_count) as output:
+                    outputs[output] = math.nan
 
 
 def _numba_array(data: Array, length: Value) -> list[Value]:

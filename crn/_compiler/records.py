@@ -82,6 +82,6 @@ class View:
 def private_zeros(count: int, dtype: type = np.float64) -> np.ndarray:
     """Zeros on cache lines of their own: aligned for vectors, and shared with no other thread."""
     size = np.dtype(dtype).itemsize
-    buffer = np.zeros(count + 3 * _CACHE_LINE // size, dtype)
+    buffer: np.ndarray = np.zeros(count + 3 * _CACHE_LINE // size, dtype)
     skip = -buffer.ctypes.data % _CACHE_LINE // size
     return buffer[skip : skip + count]

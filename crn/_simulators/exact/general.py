@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class General:
         self.queue = queue()
         tables = Tables(laws)
         self.laws = tables.laws
-        self.fields = tables.fields() | {"widths": widths(tables, rejection)}
+        self.fields: dict[str, Any] = tables.fields() | {"widths": widths(tables, rejection)}
         for name, value in self.fields.items():
             self.fields[name] = self.queue.layout.converted(name, value)
         self.kernel = _kernel(queue, tables.features, jit.host())
