@@ -37,6 +37,7 @@ class Channels:
     change: np.ndarray
     pools: Choices
     pool_totals: np.ndarray  # the slot of each pool's sum
+    rates_per_member: np.ndarray  # ODE only: for each channel with a pool, its flux over that sum
     branches: Choices
     otherwise: np.ndarray  # by channel: a species, ONE_SLOT for nothing, or NONE for an error
     first_of_rule: list[int]
@@ -87,6 +88,7 @@ class ChannelBuilder:
         self._change: list[float] = []
         self._pools = _ChoiceBuilder()
         self._pool_totals: list[int] = []
+        self._rates_per_member: list[int] = []
         self._branches = _ChoiceBuilder()
         self._otherwise: dict[int, int] = {}
         self._first_of_rule: list[int] = []
@@ -109,6 +111,7 @@ class ChannelBuilder:
             change=np.array(self._change, float),
             pools=self._pools.finish(count),
             pool_totals=np.array(self._pool_totals, np.int64),
+            rates_per_member=np.array(self._rates_per_member, np.int64),
             branches=self._branches.finish(count),
             otherwise=otherwise,
             first_of_rule=self._first_of_rule,
@@ -133,6 +136,9 @@ class ChannelBuilder:
         write = self._propensity if binder.stochastic else self._flux
         rate = write(law, rule.mass_action, needs)
         size = None if frame is SCALAR else frame.size
+        if rule.pool and not binder.stochastic:
+            rate, each = self._pooled_flux(rate, law, rule.mass_action, needs)
+            self._rates_per_member += _listed(self._graph.formula(each, size), frame.size)
         self._rates += _listed(self._graph.formula(rate, size), frame.size)
 
     def _is_fixed(self, reference: Expr) -> bool:
@@ -207,6 +213,15 @@ class ChannelBuilder:
         if is_constant(law):
             return combine("mul", law, *powers)
         return Expr("gated", (law, powers[0] if len(powers) == 1 else combine("mul", *powers)))
+
+    def _pooled_flux(
+        self, flux: Expr, law: Expr, mass_action: bool, needs: list[_Need]
+    ) -> tuple[Expr, Expr]:
+        """The whole flux, and the part for each unit in the pool. An empty pool gives nothing."""
+        if mass_action:
+            return flux, self._flux(law, True, needs[:-1])
+        total = needs[-1].amount
+        return Expr("if", (total, law, ZERO)), Expr("if", (total, law / total, ZERO))
 
     def _pool(self, rule: Rule, frame: Frame, channels: range, needs: list[_Need]) -> Expr:
         outer, which = frame.project(mentioned(rule.pool))

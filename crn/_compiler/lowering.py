@@ -12,6 +12,7 @@ import numpy as np
 
 from crn._compiler.binding import Binder, Place, reported_at
 from crn._compiler.channels import ChannelBuilder, Channels
+from crn._compiler.flows import Flows, add_flows
 from crn._compiler.graph import Graph, Nodes, numbers_of
 from crn._model.expr import ZERO, Expr, call, name
 from crn._model.scheme import Assignment, Event, Scheme, member_name
@@ -51,6 +52,7 @@ class Lowered:
     channels: Channels
     events: tuple[LoweredEvent, ...]
     rate_rules: tuple[tuple[int, int], ...]  # a state slot, and the slot of its derivative
+    flows: Flows | None  # the ODE's right-hand side
 
     @cached_property
     def state_names(self) -> list[str]:
@@ -94,16 +96,19 @@ def lower(scheme: Scheme, stochastic: bool) -> Lowered:
     for rate_rule in scheme.rate_rules:
         with reported_at(rate_rule.where):
             rate_rules.append((_slot(binder, rate_rule.target), _slot(binder, rate_rule.rate)))
+    channels = builder.finish()
+    flows = None if stochastic else add_flows(binder.graph, channels, rate_rules)
     return Lowered(
         scheme=scheme,
         graph=binder.graph,
-        channels=builder.finish(),
+        channels=channels,
         nodes=binder.graph.nodes(),
         places=binder.places,
         state=binder.state,
         start_time=binder.start_time,
         events=events,
         rate_rules=tuple(rate_rules),
+        flows=flows,
     )
 
 
