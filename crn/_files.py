@@ -152,14 +152,20 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 
 
 def is_stream(path: PathLike) -> bool:
-    # These names may lead to a regular file, which the shell has opened and must keep.
-    if re.fullmatch(r"/dev/std(out|err)|/(dev|proc/\w+)/fd/\d+", os.path.abspath(path)):
+    if _descriptor(path) is not None:
         return True
     try:
         mode = os.stat(path).st_mode
     except (OSError, ValueError):
         return False
     return not stat.S_ISREG(mode) and not stat.S_ISDIR(mode)
+
+
+def _descriptor(path: PathLike) -> int | None:
+    """The open file that `path` names. If it is a regular one, its position must be kept."""
+    name = os.path.abspath(path)
+    numbered = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d{1,9})", name)
+    return int(numbered[1]) if numbered else {"/dev/stdout": 1, "/dev/stderr": 2}.get(name)
 
 
 def _create_beside(path: PathLike) -> Path:
@@ -192,7 +198,9 @@ def _create_elsewhere(path: PathLike) -> Path:
 def _pour(temporary: Path, stream: PathLike) -> None:
     import shutil
 
-    with open(temporary, "rb") as source, open(stream, "ab") as sink:
+    descriptor = _descriptor(stream)
+    target = stream if descriptor is None else os.dup(descriptor)
+    with open(target, "wb") as sink, open(temporary, "rb") as source:
         shutil.copyfileobj(source, sink)
 
 

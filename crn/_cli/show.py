@@ -23,10 +23,19 @@ def _show(
     code: Annotated[bool, Option("--code", help="Show the generated code.")] = False,
 ) -> None:
     network = load()
+    parts = []
     if expand or odes or latex or not code:
-        print(network.describe(expand=expand, odes=odes, latex=latex).rstrip("\n"))
+        parts.append(network.describe(expand=expand, odes=odes, latex=latex))
+        # Declarations give only coefficients, so the whole laws follow where they are as few.
+        if not (expand or odes) and not _has_shorthand(network):
+            parts.append(network.describe(expand=True, latex=latex))
     if code:
-        print(network.code().rstrip("\n"))
+        parts.append(network.code())
+    print("\n\n".join(part.rstrip("\n") for part in parts))
+
+
+def _has_shorthand(network: crn.Network) -> bool:
+    return any(rule.domain or rule.pool or rule.branch for rule in network._scheme.rules)
 
 
 @show_command

@@ -31,7 +31,7 @@ def _simulate(
     observables_only: bool,
     load: functools.partial[crn.Network],
     t_end: Annotated[float, Option(metavar="T", help="The time to stop at.")],
-    t_start: Annotated[float, Option(metavar="T", help="The first output time.")] = 0,
+    t_start: Annotated[float, Option(metavar="T", help="The time of the initial amounts.")] = 0,
     points: Annotated[int, Option(metavar="N", help="Evenly spaced output times.")] = 101,
     method: Annotated[
         str, Option(metavar="M", help="auto (exact), direct, next-reaction, rejection, ode, ...")
@@ -64,7 +64,6 @@ def _simulate(
     values = parse_settings(settings)
     network = load()
     usual = list(network.observables) if observables_only else []
-    tolerances = {key: x for key, x in (("rtol", rtol), ("atol", atol)) if x is not None}
     try:
         result = crn.simulate(
             network,
@@ -77,7 +76,8 @@ def _simulate(
             workers=workers,
             values=values,
             record=_split_names(record, network) if record else usual or None,
-            **tolerances,
+            rtol=rtol,
+            atol=atol,
         )
     except KeyboardInterrupt as interrupt:
         finished = getattr(interrupt, "result", None)

@@ -68,10 +68,12 @@ def test_a_pipe_is_fed_and_not_replaced(tmp_path):
     assert pipe.is_fifo()
 
 
-def test_a_descriptor_that_the_shell_opened_is_appended_to(old):
-    with old.open("a") as file:
-        write(f"/dev/fd/{file.fileno()}", " and new")
-    assert old.read_text() == "old and new"
+def test_a_descriptor_that_the_shell_opened_keeps_its_position(old):
+    with old.open("wb", buffering=0) as file:
+        file.write(b"before, ")
+        write(f"/dev/fd/{file.fileno()}", "ours, ")
+        file.write(b"after")
+    assert old.read_text() == "before, ours, after"
 
 
 def test_checking_changes_nothing(old):
