@@ -1,6 +1,6 @@
 """The paper's iteration of g and f: slow, but it needs nothing of α."""
 
-from webworld._ess.pivoting import measure_load
+from webworld._ess.support import measure_load
 from webworld._ess.workspace import PREY, ROWS, Work, step
 
 MOST_SWEEPS = 1_000_000
@@ -10,7 +10,7 @@ LEAST_EFFORT = 1e-8
 
 @step
 def iterate(w: Work) -> None:
-    """Write the efforts of the living species. Afterwards every listed link counts as in use."""
+    """Set `share` to an ESS. Afterwards every listed link counts as in use."""
     for p in range(w.count[PREY]):
         j = w.living[p]
         w.used[j] = w.last[j] - w.first[j]
@@ -21,7 +21,7 @@ def iterate(w: Work) -> None:
             break
     for p in range(w.count[PREY]):
         for slot in range(w.first[w.living[p]], w.last[w.living[p]]):
-            w.effort[w.link[slot]] = w.share[slot] if w.share[slot] > LEAST_EFFORT else 0.0
+            w.share[slot] = w.share[slot] if w.share[slot] > LEAST_EFFORT else 0.0
 
 
 @step
@@ -33,12 +33,12 @@ def _sweep(w: Work) -> float:
         measure_load(w, j)
         for slot in range(w.first[j], w.last[j]):
             i, link = w.eater[slot], w.link[slot]
-            w.effort[link] = max(w.share[slot], 1e-30) * w.score[link] / w.load[i]  # g
-            w.total[w.row[i]] += w.effort[link]
+            w.margin[link] = max(w.share[slot], 1e-30) * w.score[link] / w.load[i]  # g
+            w.total[w.row[i]] += w.margin[link]
     change = 0.0
     for p in range(w.count[PREY]):
         for slot in range(w.first[w.living[p]], w.last[w.living[p]]):
-            share = w.effort[w.link[slot]] / w.total[w.row[w.eater[slot]]]
+            share = w.margin[w.link[slot]] / w.total[w.row[w.eater[slot]]]
             change = max(change, abs(share - w.share[slot]))
             w.share[slot] = share
     return change

@@ -1,193 +1,49 @@
-"""The ESS as a linear complementarity problem, solved by changing the set of links in use.
+"""The quick way to the ESS: from the last links in use, change those that are wrong.
 
-Let u_kj = S_kj f_kj N_k / N_j. Every link in use has the cycle time of its predator,
-
-    b + Σ_k α_ik u_kj = τ_i S_ij,
-
-and on any other link the left side is no smaller. Inverting each prey's block of α gives u
-from τ, and Σ_j f_ij = 1 is then one linear system in τ. The inverses are kept between calls.
 Each answer is checked against the inputs themselves, so a stale inverse cannot go unnoticed.
 """
 
+from webworld._ess.support import forget_blocks, measure_load, solve_support, switch
 from webworld._ess.workspace import FILLED, PREY, ROWS, Work, step
 
-# Identical species would make a block singular. With this cap they share their prey evenly.
-MOST_ALIKE = 1 - 1e-6
 ACCURACY = 1e-11
 # What is accepted from fresh inverses, which lose digits for nearly identical species.
-LEAST_ACCURACY = 1e-7
-# Changing a link for every species at once is quickest, but can cycle. So can the single most
-# needed change. The change of least index is slow, and ends wherever the ESS is unique.
-BOLD_ROUNDS, GREEDY_ROUNDS, LAST_ROUNDS = 2, 6, 30
-STARVING = 1e200  # the cycle time of a species that uses no link
+LEAST_ACCURACY = 1e-5
 
 
 @step
 def pivot(w: Work) -> bool:
-    """Write the efforts of the living species, unless the method fails."""
+    """Set `share` to the ESS, unless the changes go round in a circle."""
     fresh = w.count[FILLED] == 0
-    scale = w.count[ROWS] + 10
-    for turn in range(LAST_ROUNDS * scale):
-        if not _invert_blocks(w):
+    for _ in range(w.count[ROWS] // 2 + 10):
+        if not solve_support(w):
             return False
-        _assemble(w)
-        _eliminate(w)
         if not _find_negative_efforts(w):
             error = _find_better_links(w)
-            if not error <= (LEAST_ACCURACY if fresh else ACCURACY):
+            if error > (LEAST_ACCURACY if fresh else ACCURACY):
                 if fresh:
                     return False
                 forget_blocks(w)
                 fresh = True
                 continue
-        if not _exchange(w, turn >= BOLD_ROUNDS * scale, turn >= GREEDY_ROUNDS * scale):
-            for p in range(w.count[PREY]):
-                j = w.living[p]
-                for slot in range(w.first[j], w.first[j] + w.used[j]):
-                    w.effort[w.link[slot]] = w.share[slot]
+        if not _exchange(w):
             return True
     return False
 
 
 @step
-def forget_blocks(w: Work) -> None:
-    w.count[FILLED] = 0
-    for p in range(w.count[PREY]):
-        w.block[w.living[p]] = -1
-
-
-@step
-def _invert_blocks(w: Work) -> bool:
-    p, emptied = 0, False
-    while p < w.count[PREY]:
-        j = w.living[p]
-        p += 1
-        if w.block[j] >= 0:
-            continue
-        length = w.used[j] * (w.used[j] + 1)
-        if w.count[FILLED] + length <= w.room:
-            w.block[j] = w.count[FILLED]
-            w.count[FILLED] += length
-            if not _invert_block(w, j):
-                return False
-        elif emptied:
-            return False
-        else:
-            forget_blocks(w)
-            p, emptied = 0, True
-    return True
-
-
-@step
-def _invert_block(w: Work, j: int) -> bool:
-    """Store, for each user i of prey j, the coefficients of τ and of b in f_ij N_i / N_j."""
-    m, first, at, pool = w.used[j], w.first[j], w.block[j], w.pool
-    width = m + 1
-    for a in range(m):
-        for c in range(m):
-            alike = w.alpha[w.eater[first + a] * w.n + w.eater[first + c]]
-            pool[at + a * width + c] = alike if a == c else min(alike, MOST_ALIKE)
-        pool[at + a * width + m] = 1.0
-    for k in range(m):  # Gauss–Jordan elimination in place
-        lead = at + k * width
-        if not pool[lead + k] > 0:
-            return False
-        inverse = 1 / pool[lead + k]
-        pool[lead + k] = 1.0
-        for c in range(width):
-            pool[lead + c] *= inverse
-        for a in range(m):
-            if a != k:
-                line = at + a * width
-                factor, pool[line + k] = pool[line + k], 0.0
-                for c in range(width):
-                    pool[line + c] -= factor * pool[lead + c]
-    for a in range(m):
-        inverse = 1 / w.score[w.link[first + a]]
-        for c in range(m):
-            pool[at + a * width + c] *= inverse * w.score[w.link[first + c]]
-        pool[at + a * width + m] *= inverse
-    return True
-
-
-@step
-def _assemble(w: Work) -> None:
-    rows = w.count[ROWS]
-    for k in range(rows * rows):
-        w.matrix[k] = 0.0
-    for r in range(rows):
-        w.tau[r] = w.size[w.living[r]]
-    for p in range(w.count[PREY]):
-        j = w.living[p]
-        m, first, at, size = w.used[j], w.first[j], w.block[j], w.size[j]
-        for a in range(m):
-            r = w.row[w.eater[first + a]]
-            for c in range(m):
-                w.matrix[r * rows + w.row[w.eater[first + c]]] += size * w.pool[at + c]
-            w.tau[r] += w.b * size * w.pool[at + m]
-            at += m + 1
-    for r in range(rows):
-        if w.matrix[r * rows + r] == 0:
-            w.matrix[r * rows + r], w.tau[r] = 1.0, STARVING
-
-
-@step
-def _eliminate(w: Work) -> None:
-    rows, matrix, tau = w.count[ROWS], w.matrix, w.tau
-    for k in range(rows):
-        inverse = matrix[k * rows + k] = 1 / matrix[k * rows + k]
-        for r in range(k + 1, rows):
-            if matrix[r * rows + k] != 0:  # only rivals are coupled
-                factor = matrix[r * rows + k] * inverse
-                for c in range(k + 1, rows):
-                    matrix[r * rows + c] -= factor * matrix[k * rows + c]
-                tau[r] -= factor * tau[k]
-    for k in range(rows - 1, -1, -1):
-        tau[k] *= matrix[k * rows + k]
-        for r in range(k):
-            tau[r] -= matrix[r * rows + k] * tau[k]
-
-
-@step
 def _find_negative_efforts(w: Work) -> bool:
-    """Work out the efforts, and choose each species' most negative one."""
+    """Choose each species' most negative effort."""
     for r in range(w.count[ROWS]):
-        w.total[r], w.merit[w.living[r]], w.choice[w.living[r]] = 0.0, 0.0, -1
-    for p in range(w.count[PREY]):
-        j = w.living[p]
-        m, first, at = w.used[j], w.first[j], w.block[j]
-        for a in range(m):
-            share = -w.b * w.pool[at + m]
-            for c in range(m):
-                share += w.pool[at + c] * w.tau[w.row[w.eater[first + c]]]
-            w.share[first + a] = share * w.size[j]
-            w.total[w.row[w.eater[first + a]]] += share * w.size[j]
-            at += m + 1
+        w.merit[w.living[r]], w.choice[w.living[r]] = 0.0, -1
     found = False
     for p in range(w.count[PREY]):
         j = w.living[p]
         for slot in range(w.first[j], w.first[j] + w.used[j]):
-            i = w.eater[slot]
-            w.share[slot] /= w.total[w.row[i]]
-            if -w.share[slot] > w.merit[i]:
-                w.merit[i], w.choice[i] = -w.share[slot], j
+            if -w.share[slot] > w.merit[w.eater[slot]]:
+                w.merit[w.eater[slot]], w.choice[w.eater[slot]] = -w.share[slot], j
                 found = True
     return found
-
-
-@step
-def measure_load(w: Work, j: int) -> None:
-    """Set `load` to b + D_ij / N_j for every species i."""
-    for i in range(w.n):
-        w.load[i] = w.b
-    inverse = 1 / w.size[j]
-    for slot in range(w.first[j], w.first[j] + w.used[j]):
-        k = w.eater[slot]
-        u = w.score[w.link[slot]] * w.share[slot] * w.size[k] * inverse
-        for i in range(w.n):
-            alike = w.alpha[k * w.n + i]
-            w.load[i] += u * (alike if alike < MOST_ALIKE else MOST_ALIKE)
-        w.load[k] += u * max(w.alpha[k * w.n + k] - MOST_ALIKE, 0.0)
 
 
 @step
@@ -216,29 +72,14 @@ def _find_better_links(w: Work) -> float:
 
 
 @step
-def _exchange(w: Work, singly: bool, by_index: bool) -> bool:
+def _exchange(w: Work) -> bool:
     """Start or stop using the chosen links. False if none was chosen."""
-    best = -1
-    for r in range(w.count[ROWS]):
-        i = w.living[r]
-        if w.choice[i] >= 0 and (best < 0 or (w.merit[i] > w.merit[best] and not by_index)):
-            best = i
-    if best < 0:
-        return False
+    changed = False
     for r in range(w.count[ROWS]):
         i = w.living[r]
         j = w.choice[i]
-        # One change to a prey at a time: rivals that all move together overshoot.
-        if j < 0 or (singly and i != best) or (w.block[j] < 0 and w.merit[i] < 1e100):
-            continue
-        slot = w.first[j]
-        while w.eater[slot] != i:
-            slot += 1
-        leaving = slot < w.first[j] + w.used[j]
-        edge = w.first[j] + w.used[j] - leaving
-        w.used[j] += -1 if leaving else 1
-        w.effort[w.link[slot]] = 0.0
-        w.link[slot], w.link[edge] = w.link[edge], w.link[slot]
-        w.eater[slot], w.eater[edge] = w.eater[edge], w.eater[slot]
-        w.block[j] = -1
-    return True
+        # One change to a prey at a time, except for the starving: rivals would overshoot.
+        if j >= 0 and (w.block[j] >= 0 or w.merit[i] > 1e100):
+            switch(w, i, j)
+            changed = True
+    return changed

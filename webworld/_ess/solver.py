@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from webworld._ess.homotopy import follow
 from webworld._ess.iteration import iterate
-from webworld._ess.pivoting import forget_blocks, measure_load, pivot
+from webworld._ess.pivoting import pivot
+from webworld._ess.support import forget_blocks, measure_load
 from webworld._ess.workspace import PREY, ROWS, Work, entry, step, unpack
 
 # A species this much rarer than the commonest is lost in rounding, and counts as absent.
@@ -39,9 +41,13 @@ def solve(
         for link in range(len(out)):
             out[link] = np.nan
         return
-    solved = pivot(w)
+    solved = pivot(w) or follow(w)
     if not solved:
         iterate(w)
+    for p in range(w.count[PREY]):
+        j = w.living[p]
+        for slot in range(w.first[j], w.first[j] + w.used[j]):
+            w.effort[w.link[slot]] = w.share[slot]
     _respond(w)
     if not solved:
         w.count[PREY] = 0  # so that the next call lists the links afresh

@@ -6,10 +6,12 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
+from webworld._jit import cached
+
 # Without reference counts, passing an array costs nothing. Nothing here may allocate.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "fastmath": {"contract"}}
-entry = numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)
-step = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
+entry = cached(no_cfunc_wrapper=True, **_OPTIONS)
+step = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 @intrinsic
@@ -55,20 +57,21 @@ class Work(NamedTuple):
     link: Any  # by slot
     eater: Any  # by slot
     share: Any  # by slot in use: the effort
+    margin: Any  # by link: its effort if it is in use, and otherwise its slack
     matrix: Any
     pool: Any
     room: int  # the length of `pool`
 
 
 ROWS, PREY, FILLED = range(3)  # living species, living prey, and the part of `pool` in use
-_COUNTS, _BY_SPECIES, _BY_SLOT = 3, 13, 3
+_COUNTS, _BY_SPECIES, _BY_SLOT = 3, 13, 4
 
 
 def memory_size(n: int, place: np.ndarray) -> int:
     """The length of `memory` for n species with these links."""
     eaters = np.bincount(place.astype(int) % (n + 1))
     # Few of the possible links are ever in use at once.
-    pool = min(int(eaters @ (eaters + 1)) * 2, 8 * n * n + 100_000)
+    pool = min(int(eaters @ (eaters + 1)), 1_000_000) + 4 * n * n
     return _COUNTS + _BY_SPECIES * (n + 1) + _BY_SLOT * len(place) + n * n + pool
 
 
@@ -103,6 +106,7 @@ def unpack(n: int, score: Any, alpha: Any, b: float, place: Any, out: Any, memor
         pointer(memory, slots + links, whole),
         pointer(memory, slots + 2 * links, real),
         pointer(memory, slots + 3 * links, real),
+        pointer(memory, slots + 4 * links, real),
         pointer(memory, pool, real),
         len(memory) - pool,
     )

@@ -1,0 +1,42 @@
+"""numba's disk cache, made safe for code that spans several files."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+
+
+def cached(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Like `numba.njit(cache=True)`, but a change anywhere in the function's folder recompiles,
+    and a cache that is damaged or cannot be written only costs time."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        dispatcher = numba.njit(**options)(function)
+        with suppress(RuntimeError):  # there is nowhere to keep a cache
+            dispatcher._cache = _Cache(function)
+        return dispatcher
+
+    return decorate
+
+
+class _Cache(FunctionCache):
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        folder = Path(self._py_func.__code__.co_filename).parent
+        sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+        return super()._index_key(signature, codegen), hashlib.sha256(sources).hexdigest()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, data)
