@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 
 from crn import _limits
 from crn._errors import ModelError, located, suggestion
 from crn._model.expr import COMPARISONS, UNARY_FUNCTIONS, WILD, Expr
-from crn._model.members import INDEX_OPERATORS
-from crn._model.scheme import Domain, IndexSet, Quantity
+from crn._model.members import INDEX_OPERATORS, all_labels
+from crn._model.scheme import Domain, IndexSet, Label, Quantity
 
 Bound = frozenset[str]  # the indices in force
 UNBOUND: Bound = frozenset()
@@ -35,6 +36,10 @@ class Checker:
         self.sets = sets
         self.where = ""
         self._sound: set[tuple[Expr, Bound]] = set()
+
+    @cached_property
+    def _labels(self) -> set[Label]:
+        return all_labels(self.sets.values())
 
     def error(self, message: str) -> ModelError:
         return located(self.where, message)
@@ -68,6 +73,13 @@ class Checker:
                 f"[{','.join(quantity.indices)}], with one subscript for each index."
             )
         for subscript in node.args:
+            if subscript.op == "label" and subscript.value not in self._labels:
+                label = str(subscript.value)
+                hint = suggestion(label, sorted(map(str, self._labels)))
+                raise self.error(
+                    f"in {quantity.name}[...], '{label}' is no label in any set, and no 'for' "
+                    f"binds it.{hint or f' Add: for {label} in ...'}"
+                )
             if not (wild and subscript == WILD):
                 self._index(subscript, bound, depth + 1)
         return quantity

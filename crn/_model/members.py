@@ -6,6 +6,7 @@ import math
 import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 from crn import _limits
@@ -48,6 +49,10 @@ def index_value(node: Expr, binding: Binding, where: str) -> Any:
         return INDEX_OPERATORS[node.op](*args)
     except (ArithmeticError, ValueError):
         raise located(where, f"a subscript or condition has no value at {dict(binding)}.") from None
+
+
+def all_labels(sets: Iterable[IndexSet]) -> set[Label]:
+    return set(chain.from_iterable(chain.from_iterable(each.rows for each in sets)))
 
 
 class Members:
@@ -105,15 +110,14 @@ class Members:
         return math.prod(len(self.sets[clause.set].rows) for clause in domain.clauses)
 
     def _join(self, domain: Domain, at: int, binding: Binding) -> Iterator[Binding]:
-        if at == len(domain.clauses):
-            yield binding
-            return
         indices, name = domain.clauses[at]
         pattern = tuple([binding.get(index) for index in indices])
         for row in self._select(("set", name), self.sets[name].rows, pattern):
-            yield from self._join(
-                domain, at + 1, {**binding, **dict(zip(indices, row, strict=True))}
-            )
+            extended = dict(zip(indices, row, strict=True))
+            if at + 1 == len(domain.clauses):
+                yield {**binding, **extended}
+            else:
+                yield from self._join(domain, at + 1, {**binding, **extended})
 
     def _select(
         self, source: tuple[str, str], rows: Iterable[Row], pattern: tuple[Label | None, ...]

@@ -11,7 +11,7 @@ from crn import _limits
 from crn._errors import located
 from crn._model.checks import UNBOUND, Bound, Checker
 from crn._model.expr import ZERO, Expr
-from crn._model.members import Members
+from crn._model.members import Members, all_labels
 from crn._model.scheme import STORED, Event, IndexSet, Quantity, Rule, Scheme
 
 
@@ -52,7 +52,14 @@ def validate_sets(sets: Mapping[str, IndexSet], where: str) -> None:
                 f"each row of '{name}' must have {arity} labels, but {row} has {len(row)}. "
                 f"A set of pairs is declared as 'set {name}(2)'.",
             )
-        # Rows are compared as members spell them, where 1 and "1" are the same.
+        labels = all_labels([sets[name]])
+        texts = [label for label in labels if isinstance(label, str)]
+        if any(isinstance(label, int) and abs(label) >= 10**15 for label in labels):
+            raise located(where, f"a number in '{name}' has over 15 digits. Give it as text.")
+        # Members are told apart by their names, in which 1 and "1" are the same.
+        ambiguous = 0 < len(texts) < len(labels) or any("," in text for text in texts)
+        if not ambiguous and len(set(rows)) == len(rows):
+            continue
         spelt = [",".join(map(str, row)) for row in rows]
         if len(set(spelt)) < len(rows):
             twice = Counter(spelt).most_common(1)[0][0]
@@ -172,6 +179,8 @@ def _rule(rule: Rule, check: Checker, species: set[str]) -> None:
             if rule.mass_action and (node, count) in rule.reactants:
                 raise check.error(f"mass action needs a positive count of '{node.value}'.")
     check.formula(rule.law, bound)
+    if not (rule.pool or rule.branch):
+        return
     for node in rule.pool:
         if _species(node, bound, check, wild=True).fixed:
             raise check.error(

@@ -9,9 +9,9 @@ from typing import get_args
 
 from crn import _limits
 from crn._formats.text.expressions import BUILT_IN_WORDS, Expressions
-from crn._formats.text.scopes import Binder, Call
+from crn._formats.text.scopes import ARGUMENT, Binder, Call
 from crn._formats.text.tokens import CLOSERS, OPENERS, Statement, is_name, is_quoted
-from crn._model.checks import check_size
+from crn._model.checks import UNBOUND, check_size, under
 from crn._model.expr import Expr
 from crn._model.scheme import IndexSet, Kind
 
@@ -83,14 +83,21 @@ class FileContext:
         parser = Expressions(s, self, arguments)
         body = parser.expression()
         s.finish(parser.missing_operator())
-        return arguments, self.binder.expr(body, frozenset(arguments), s.where)
+        check_size(body, s.where)
+        for node in body.walk():
+            for index in sorted(under(node.value, UNBOUND)) if node.op == "sum" else ():
+                if index in self.compartments:
+                    raise s.error(f"'{index}' is both an index and a quantity. Rename the index.")
+        marked = frozenset(ARGUMENT + argument for argument in arguments)
+        return arguments, self.binder.expr(body, marked, s.where)
 
     def expand(self, s: Statement, function: str, args: list[Expr]) -> Expr:
         arguments, body = self.function(function)
         if len(args) != len(arguments):
             signature = f"{function}({', '.join(arguments)})"
             raise s.error(f"{signature} takes {len(arguments)} arguments, not {len(args)}.")
-        node = Call(s.where, self._serial).substitute(body, dict(zip(arguments, args, strict=True)))
+        values = {ARGUMENT + argument: arg for argument, arg in zip(arguments, args, strict=True)}
+        node = Call(s.where, self._serial).substitute(body, values)
         check_size(node, s.where)
         # Small expansions grow only in proportion to the file.
         self._expanded += max(0, node.size - 200)

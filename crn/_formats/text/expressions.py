@@ -8,6 +8,7 @@ from itertools import groupby
 from typing import Protocol, TypeVar
 
 from crn._errors import suggestion
+from crn._formats.text.scopes import ARGUMENT
 from crn._formats.text.tokens import Statement, is_name, is_number, is_quoted, is_word
 from crn._model.expr import TIME, UNARY_FUNCTIONS, WILD, Expr, name, num, total
 from crn._model.scheme import Clause, Domain
@@ -57,7 +58,7 @@ class Expressions:
     def __init__(self, s: Statement, context: Context, local: tuple[str, ...] = ()) -> None:
         self.s = s
         self.context = context
-        self.shadowed = context.shadowed.union(local) if local else context.shadowed
+        self.local = local  # the arguments, in a function's body
         self.quotes_are_labels = False
 
     def expression(self, weakest: int = OR) -> Expr:
@@ -113,17 +114,20 @@ class Expressions:
         """A quantity, or a member of a family."""
         s = self.s
         token = s.tokens[s.at]
-        known = self.context.atoms.get(token)
+        known = None if self.local else self.context.atoms.get(token)
         if known is not None and known.op == "name" and s.tokens[s.at + 1] != "[":
             s.at += 1
             return known
-        text = s.name(what)
+        text = self._name(what)
         if s.accept("["):
             subscripts = self.separated(self._subscript)
             self.close("]")
             return Expr("item", tuple(subscripts), text)
-        self.context.atoms[token] = node = name(text)
-        return node
+        return name(text) if self.local else self.context.atoms.setdefault(token, name(text))
+
+    def _name(self, what: str = "a name") -> str:
+        text = self.s.name(what)
+        return ARGUMENT + text if text in self.local else text
 
     def domain(self) -> Domain | None:
         s = self.s
@@ -138,7 +142,7 @@ class Expressions:
     def index(self) -> str:
         if not is_word(self.s.peek()) or self.s.peek() in BUILT_IN_WORDS:
             raise self.s.expected("the name of an index, such as i,")
-        return self.s.name()
+        return self._name()
 
     def _clause(self) -> Clause:
         s = self.s
@@ -156,7 +160,7 @@ class Expressions:
         if s.accept("*"):
             return WILD
         if s.peek() in BUILT_IN_WORDS and s.peek(1) in (",", "]"):
-            return name(s.name())
+            return name(self._name())
         return self._index_expression()
 
     def _index_expression(self) -> Expr:
@@ -190,7 +194,9 @@ class Expressions:
 
     def _named(self, token: str) -> Expr:
         s = self.s
-        built_in = token in BUILT_IN_WORDS and token not in self.shadowed
+        built_in = token in BUILT_IN_WORDS and not (
+            token in self.context.shadowed or token in self.local
+        )
         if built_in and token == "not":
             s.at += 1
             return Expr("not", (self.expression(NOT),))
@@ -206,6 +212,8 @@ class Expressions:
     def _concentration(self) -> Expr:
         amount = self.reference()
         self.s.expect("]", "Square brackets mean a concentration, as in [X]. Group with ( ).")
+        if amount.value.startswith(ARGUMENT):
+            raise self.s.error("an argument has no compartment. Pass the concentration itself.")
         compartment = self.context.compartment_of(amount.value)
         if compartment is None:
             raise self.s.error(

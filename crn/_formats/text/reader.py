@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, cast
@@ -17,16 +18,19 @@ from crn._formats.text.tokens import Statement, is_name, numbered_lines, stateme
 from crn._model.checks import UNBOUND, too_deep
 from crn._model.expr import Expr, name
 from crn._model.function import Function
-from crn._model.members import Members, Row
+from crn._model.members import Members, Row, all_labels
 from crn._model.scheme import STORED, Event, IndexSet, Kind, Label, Quantity, RateRule, Rule, Scheme
 from crn._model.validate import validate_family, validate_sets
 
 FORMAT = 1
+_VERSION = re.compile(r"\s*format\s+([0-9]{1,15})")
 _FROM_DATA = Expr("data")
 
 
 def parse(text: str, data: Mapping[str, Any] | None = None, source: str = "") -> Scheme:
-    found = list(statements(numbered_lines(text, source)))
+    lines = list(numbered_lines(text, source))
+    _refuse_newer(lines)
+    found = list(statements(lines))
     if not found:
         raise located(source, "the model is empty. Declare species and reactions.")
     return _Reader(found, data, source).scheme()
@@ -40,6 +44,15 @@ def parse_pieces(pieces: Iterable[tuple[str, str]]) -> Scheme:
         for s in statements((where, line) for _, line in numbered_lines(text, ""))
     ]
     return _Reader(found, None, "").scheme()
+
+
+def _refuse_newer(lines: list[tuple[str, str]]) -> None:
+    """Look at the version first, since the rest of a newer file may not even be tokens."""
+    for where, line in lines:
+        if (stated := _VERSION.match(line)) and int(stated[1]) > FORMAT:
+            raise located(
+                where, f"this is format {stated[1]}, and crn reads up to {FORMAT}. Upgrade crn."
+            )
 
 
 class _Reader:
@@ -113,9 +126,7 @@ class _Reader:
 
     def _format(self, s: Statement) -> None:
         version = integer(s)
-        if version > FORMAT:
-            raise s.error(f"this is format {version}, and crn reads up to {FORMAT}. Upgrade crn.")
-        if version < 1:
+        if not 1 <= version <= FORMAT:
             raise s.error(f"there is no format {version}. Write 'format {FORMAT}'.")
         s.finish()
 
@@ -243,7 +254,7 @@ class _Reader:
     def _check_compared_labels(self) -> None:
         if not self.context.binder.compared:
             return
-        labels = {label for rows in self.sets.values() for row in rows.rows for label in row}
+        labels = all_labels(self.sets.values())
         for label, where in self.context.binder.compared:
             if label not in labels:
                 raise located(

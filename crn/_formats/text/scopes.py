@@ -13,6 +13,9 @@ from crn._model.checks import Bound, check_size, under
 from crn._model.expr import Expr, name
 from crn._model.scheme import Clause, Domain
 
+# Marks a function's arguments, so that they never capture a name from another function.
+ARGUMENT = "\0"
+
 
 class Binder:
     """Turns each name in a subscript or condition into a label, unless a `for` binds it."""
@@ -67,7 +70,7 @@ class Call(NamedTuple):
         if not node.args:
             return node
         value = node.value
-        if node.op == "item" and value in values:
+        if node.op == "item" and value.startswith(ARGUMENT) and value in values:
             value = self._name_of(value, values, "a family")
         elif node.op == "sum" and value is not None:
             value, values = self._domain(value, values)
@@ -88,5 +91,6 @@ class Call(NamedTuple):
 
     def _name_of(self, argument: str, values: Mapping[str, Expr], what: str) -> str:
         if values[argument].op != "name":
-            raise located(self.where, f"the argument '{argument}' must be the name of {what}.")
+            shown = argument.removeprefix(ARGUMENT)
+            raise located(self.where, f"the argument '{shown}' must be the name of {what}.")
         return str(values[argument].value)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import json
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from crn import _limits
 from crn._errors import ModelError, located
@@ -159,7 +159,7 @@ def numbered_lines(text: str, source: str) -> Iterator[tuple[str, str]]:
         yield f"{prefix}{number}", line
 
 
-def statements(lines: Iterator[tuple[str, str]]) -> Iterator[Statement]:
+def statements(lines: Iterable[tuple[str, str]]) -> Iterator[Statement]:
     """Group lines, each given with its place, into statements."""
     tokens: list[str] = []
     places: list[tuple[int, str]] = []
