@@ -20,6 +20,7 @@ LAYERS = [
     {"__init__"},
     {"_sweep"},
     {"_simulate"},
+    {"_ensembles"},
     {"_analysis"},
     {"_arguments"},
     {"_network"},
