@@ -14,7 +14,7 @@ def _factorial(x: float) -> float:
     except OverflowError:
         return math.inf
     except ValueError:
-        return math.nan
+        return math.inf if x == -1 else math.nan
 
 
 _UNARY: dict[str, Callable[[Any], Any]] = {

@@ -125,12 +125,7 @@ class Binder:
         return reacting + others
 
     def _define_all(self) -> None:
-        uses = {
-            name: sorted(n for n in mentioned([value]) if n in self.places)
-            if isinstance(value := place.quantity.value, Expr)
-            else []
-            for name, place in self.places.items()
-        }
+        uses = {name: list(self._uses(place.quantity.value)) for name, place in self.places.items()}
         order = [self.places[name] for name in TopologicalSorter(uses).static_order()]
         needed_at_start = {p.quantity.name for p in order if p.quantity.kind in STORED}
         for place in reversed(order):
@@ -144,6 +139,14 @@ class Binder:
                     self._define(place)
                 elif place.stored is None:
                     place.stored = place.inlined = place.start
+
+    def _uses(self, value: object) -> Iterator[str]:
+        """The quantities in a value. Names in subscripts are indices, whatever else they name."""
+        if isinstance(value, Expr):
+            if value.op in ("name", "item") and value.value in self.places:
+                yield value.value
+            for arg in () if value.op == "item" else value.args:
+                yield from self._uses(arg)
 
     def _start(self, place: Place) -> Expr:
         """Constants of the quantity's own, so that overriding it changes nothing else."""
@@ -209,7 +212,7 @@ class Binder:
             return self._sum(expr, frame, "start" if view == "start" else "stored")
         bound = self.graph.combine(expr.op, *[self.bind(arg, frame, view) for arg in expr.args])
         if view == "inlined" and is_whole_combination(bound):
-            # As a node, hungry + sated stays put when one turns into the other.
+            # As a node, A + B stays put when one turns into the other.
             owners = Terms(np.arange(frame.size), bound)
             return self._per_row(weighted_sum(self.graph, frame.size, [owners]), frame)
         return bound

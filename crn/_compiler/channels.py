@@ -146,9 +146,9 @@ class ChannelBuilder:
 
     def _add_changes(self, side: Side, sign: int, frame: Frame, channels: range) -> None:
         for reference, count in side:
-            if self._binder.stochastic and count % 1:
+            if self._binder.stochastic and (count % 1 or count < 0):
                 raise ModelError(
-                    f"the stoichiometry {count:g} of '{reference.value}' is no whole number, "
+                    f"the stoichiometry {count:g} of '{reference.value}' is no count, "
                     "so it has no stochastic meaning. Use method='ode'."
                 )
             if not self._is_fixed(reference):

@@ -26,7 +26,9 @@ def processor(request, monkeypatch):
 
 
 def run(text, method, t_end, runs=20_000, **options):
-    return crn.simulate(crn.parse(text), t_end, points=2, method=method, runs=runs, seed=1, **options)
+    return crn.simulate(
+        crn.parse(text), t_end, points=2, method=method, runs=runs, seed=1, **options
+    )
 
 
 def test_immigration_and_death_is_poisson(method):
@@ -54,7 +56,9 @@ def test_nonlinear_network_follows_its_master_equation(method):
         yield 9 * b**2 / (16 + b**2), (a + 2, b - 1)
         yield 0.03 * a * b, (a - 1, b)
 
-    assert_distribution(final_states(run(text, method, 1.2), "AB"), master_equation((40, 0), moves, 1.2))
+    assert_distribution(
+        final_states(run(text, method, 1.2), "AB"), master_equation((40, 0), moves, 1.2)
+    )
 
 
 def test_steep_and_switching_laws_follow_their_master_equation(method):
@@ -69,7 +73,9 @@ def test_steep_and_switching_laws_follow_their_master_equation(method):
         yield (x > 0) * (30 * np.exp((x - 100) / 3) + (20 if x % 2 == 0 else 1)), (x - 1,)
         yield 4 * (110 - x), (x + 1,)
 
-    assert_distribution(final_states(run(text, method, 0.5), "X"), master_equation((100,), moves, 0.5))
+    assert_distribution(
+        final_states(run(text, method, 0.5), "X"), master_equation((100,), moves, 0.5)
+    )
 
 
 def test_many_channels_share_firings_by_rate(method):

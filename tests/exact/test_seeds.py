@@ -19,7 +19,10 @@ TIMED = (
     event when I > 100 then S = floor(S / 2)
 """
 )
-pytestmark = [every_exact_method, pytest.mark.parametrize("text", [PLAIN, TIMED], ids=["plain", "timed"])]
+pytestmark = [
+    every_exact_method,
+    pytest.mark.parametrize("text", [PLAIN, TIMED], ids=["plain", "timed"]),
+]
 
 
 def paths(text, method, **options):

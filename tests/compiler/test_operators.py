@@ -1,0 +1,76 @@
+"""Each operator three ways: compiled, as a constant in numpy, and bounded over intervals."""
+
+import numpy as np
+import pytest
+
+import crn
+from crn._compiler.arithmetic import apply
+from crn._compiler.evaluator import Evaluator
+from crn._model.expr import UNARY_FUNCTIONS
+
+FORMULAS = [f"{name}(x)" for name in UNARY_FUNCTIONS] + [
+    *(f"x {sign} y" for sign in ("+", "-", "*", "/", "^", "<", "<=", ">", ">=", "==", "!=")),
+    *("-x", "not x", "x and y", "x or y", "min(x, y, 1)", "max(x, y)", "mod(x, y)", "mod(x, 1.5)"),
+    *("x^2", "x^3", "x^-1", "x^-2", "x^0.5", "x^20", "2^x", "-3 * x", "x * 2 * y", "x / -2"),
+    *("if(x, y, 2)", "if(x > y, 1 / x, y)", "sqrt(x) < 1", "abs(x) * y", "abs(x) * abs(y)"),
+    *("min(sqrt(x), y)", "1 / abs(x)", "abs(log(x))", "(x > 0) * (1 / y)"),
+]
+
+
+@pytest.fixture(scope="module")
+def machine():
+    lines = [f"let f{n} = {formula}" for n, formula in enumerate(FORMULAS)]
+    net = crn.parse("\n".join(["species x = 0, y = 0", *lines]))
+    plan = net._planner.plan("ode", record=tuple(f"f{n}" for n in range(len(FORMULAS))))
+    return net, Evaluator(plan.laws), plan.recording
+
+
+def in_numpy(expr, point):
+    if expr.op in ("name", "num"):
+        return point.get(expr.value, expr.value)
+    return apply(expr.op, [in_numpy(arg, point) for arg in expr.args])
+
+
+def boxes(count):
+    """Ends that are often whole, 0 or equal, where mistakes hide."""
+    rng = np.random.default_rng(0)
+    for _ in range(count):
+        ends = rng.normal(size=(2, 1)) * 3 + rng.normal(size=(2, 2)) * rng.choice(
+            [0, 0.1, 2], (2, 1)
+        )
+        low, high = np.sort(np.where(rng.random((2, 2)) < 0.3, np.rint(ends) + 0.0, ends)).T
+        inside = low + rng.random((6, 2)) * (high - low)
+        yield low, high, np.clip([low, high, *inside, *np.rint(inside[:2]) + 0.0], low, high)
+
+
+def values_at(machine, point):
+    _, evaluator, recording = machine
+    evaluator.values[2:4] = point
+    evaluator.evaluate(recording.steps)
+    return evaluator.values[recording.slots]
+
+
+def test_compiled_formulas_agree_with_numpy(machine):
+    points = np.concatenate([inside for _, _, inside in boxes(50)])
+    compiled = np.array([values_at(machine, point) for point in points])
+    for n, formula in enumerate(FORMULAS):
+        expected = in_numpy(
+            machine[0]._scheme.by_name[f"f{n}"].value, dict(zip("xy", points.T, strict=True))
+        )
+        np.testing.assert_allclose(compiled[:, n], expected, rtol=1e-12, err_msg=formula)
+
+
+def test_bounds_hold_and_mostly_say_something(machine):
+    _, evaluator, recording = machine
+    finite = np.zeros(len(FORMULAS))
+    for low, high, inside in boxes(3000):
+        evaluator.low[2:4], evaluator.high[2:4] = low, high
+        evaluator.bound(recording.steps)
+        least, most = evaluator.low[recording.slots], evaluator.high[recording.slots]
+        known = np.isfinite(least) & np.isfinite(most)
+        finite += known
+        for point in inside:
+            values = values_at(machine, point)
+            wrong = (values < least) | (values > most) | (known & np.isnan(values))
+            assert not wrong.any(), (np.array(FORMULAS)[wrong], low, high, point)
+    assert finite.min() > 300
