@@ -1,26 +1,44 @@
 """A compiler for chemical reaction networks."""
 
 from crn import files
+from crn._analysis.linear_noise import LinearNoise, linear_noise
+from crn._analysis.master_equation import MasterEquation, master_equation
+from crn._analysis.steady_state import SteadyState, steady_state
+from crn._analysis.structure import Structure, structure
 from crn._errors import Error, ModelError, SimulationError
 from crn._model.function import Function
 from crn._network import Network, load, parse
 from crn._reaction import Reaction
-from crn._results.result import Result, load_result
-from crn._simulate import simulate
+from crn._results.loading import load_result
+from crn._results.result import Result
+from crn._results.summary import Summary
+from crn._simulate import simulate, summarize
+from crn._sweep import sweep
 from crn._version import VERSION as __version__
 
 __all__ = [
     "Error",
     "Function",
+    "LinearNoise",
+    "MasterEquation",
     "ModelError",
     "Network",
     "Reaction",
     "Result",
     "SimulationError",
+    "SteadyState",
+    "Structure",
+    "Summary",
     "__version__",
     "files",
+    "linear_noise",
     "load",
     "load_result",
+    "master_equation",
     "parse",
     "simulate",
+    "steady_state",
+    "structure",
+    "summarize",
+    "sweep",
 ]

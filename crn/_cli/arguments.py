@@ -44,18 +44,18 @@ def joined(loader: Loader, action: Command) -> Command:
     return command
 
 
-def parse_settings(settings: Sequence[str] | None) -> dict[str, float]:
+def parse_settings(settings: Sequence[str] | None, flag: str = "--set") -> dict[str, float]:
     values: dict[str, float] = {}
     for setting in settings or ():
         name, _, number = (part.strip() for part in setting.rpartition("="))
         if not name:
-            raise ModelError(f"--set {setting}: write NAME=VALUE, as in --set beta=2e-4.")
+            raise ModelError(f"{flag} {setting}: write NAME=VALUE, as in {flag} beta=2e-4.")
         if name in values:
-            raise ModelError(f"--set gives '{name}' twice. Keep one.")
+            raise ModelError(f"{flag} gives '{name}' twice. Keep one.")
         try:
             values[name] = float(number.replace("\N{MINUS SIGN}", "-"))
         except ValueError:
-            message = f"--set {setting}: '{number}' is not a number such as 0.5 or 2e-4."
+            message = f"{flag} {setting}: '{number}' is not a number such as 0.5 or 2e-4."
             raise ModelError(message) from None
     return values
 

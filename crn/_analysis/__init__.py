@@ -1,0 +1,1 @@
+"""What can be derived from a network without simulating its firings."""

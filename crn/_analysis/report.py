@@ -1,0 +1,99 @@
+"""Analyses as text, each under a heading."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+
+from crn._analysis.fixed_point import eigenvalue_text
+from crn._analysis.linear_noise import LinearNoise
+from crn._analysis.master_equation import MasterEquation
+from crn._analysis.steady_state import SteadyState
+from crn._analysis.stoichiometry import sum_text
+from crn._analysis.structure import Structure
+
+STEADY_STATE = "Steady state"
+NOISE = "Linear noise approximation"
+_ROWS = 40
+_TERMS = 12
+
+
+def structure_text(structure: Structure) -> str:
+    facts = {
+        "species": len(structure.species),
+        "reactions": len(structure.reactions),
+        "rank": structure.rank,
+        "complexes": len(structure.complexes),
+        "linkage classes": len(structure.linkage_classes),
+        "deficiency": structure.deficiency,
+        "weakly reversible": "yes" if structure.weakly_reversible else "no",
+        "conservation laws": len(structure.conservation_laws),
+    }
+    lines = [f"{name:<19}{value}" for name, value in facts.items()]
+    laws = [f"  {_law_text(law)}" for law in structure.conservation_laws]
+    return _section("Structure", lines + _shortened(laws)).lstrip("\n")
+
+
+def steady_state_text(state: SteadyState, by: Sequence[str]) -> str:
+    columns: dict[str, Mapping[str, float]] = {"value": {n: state[n] for n in state.names}}
+    columns |= {f"d/d {name}": state.sensitivity(name) for name in by}
+    leading = [eigenvalue_text(value) for value in state.eigenvalues if value.imag >= 0]
+    listed = ", ".join(leading[:6]) + (", ..." if len(leading) > 6 else "")
+    lines = [f"{state.stability}; eigenvalues: {listed or 'none'}", *_table(columns)]
+    return _section(STEADY_STATE, lines)
+
+
+def noise_text(noise: LinearNoise) -> str:
+    return _section(NOISE, _moments(noise.mean, noise.variance))
+
+
+def master_equation_text(solution: MasterEquation) -> str:
+    headline = (
+        f"at time {solution.time[-1]:g}, from {solution.probabilities.shape[1]:,} states, with an "
+        f"error in probability of at most {solution.error_bound[-1]:.2g}"
+    )
+    mean, variance = (
+        {name: float(course[-1]) for name, course in moment.items()}
+        for moment in (solution.mean, solution.variance)
+    )
+    return _section("Master equation", [headline, *_moments(mean, variance)])
+
+
+def refusal_text(heading: str, error: Exception) -> str:
+    return _section(heading, textwrap.wrap(str(error), 96, break_on_hyphens=False))
+
+
+def _section(heading: str, lines: list[str]) -> str:
+    return "\n  ".join([f"\n{heading}", *map(_printable, lines)])
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _law_text(law: dict[str, int]) -> str:
+    more = f" + ... ({len(law):,} species)" if len(law) > _TERMS else ""
+    return sum_text(dict(list(law.items())[:_TERMS])) + more
+
+
+def _moments(mean: Mapping[str, float], variance: Mapping[str, float]) -> list[str]:
+    deviation = {name: math.sqrt(value) for name, value in variance.items()}
+    return _table({"mean": mean, "variance": variance, "sd": deviation})
+
+
+def _table(columns: Mapping[str, Mapping[str, float]]) -> list[str]:
+    names = list(next(iter(columns.values())))
+    rows = [["", *columns]]
+    rows += [[name, *(f"{column[name] + 0:.6g}" for column in columns.values())] for name in names]
+    first, *widths = (max(map(len, cells[: _ROWS + 1])) for cells in zip(*rows, strict=True))
+    header, *lines = (
+        name.ljust(first) + "".join(c.rjust(w + 3) for c, w in zip(cells, widths, strict=True))
+        for name, *cells in rows
+    )
+    return [header, *_shortened(lines)]
+
+
+def _shortened(lines: list[str]) -> list[str]:
+    more = [f"... and {len(lines) - _ROWS:,} more"] if len(lines) > _ROWS else []
+    return lines[:_ROWS] + more

@@ -1,0 +1,83 @@
+"""What each explicit reaction takes and makes, in exact numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from crn._model.grounding import Grounder, full_name
+from crn._model.scheme import Scheme, Side
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Exact = int | Fraction
+Vector = dict[int, Exact]  # by the number of a species, and without zeros
+
+
+class Stoichiometry:
+    """Of a scheme with explicit rules. Fixed species never change, so they are left out."""
+
+    def __init__(self, explicit: Scheme) -> None:
+        grounder = Grounder(explicit)
+        reacting = (q for q in explicit.quantities if q.kind == "species" and not q.fixed)
+        references = [each for quantity in reacting for each in grounder.references(quantity)]
+        self.species = tuple(map(full_name, references))
+        self.number_of = {reference: n for n, reference in enumerate(references)}
+        self.reactions = tuple(rule.name for rule in explicit.rules)
+        self.reactants = [self._vector(rule.reactants) for rule in explicit.rules]
+        self.products = [self._vector(rule.products) for rule in explicit.rules]
+        self.changes = [
+            combined(1, made, -1, taken)
+            for taken, made in zip(self.reactants, self.products, strict=True)
+        ]
+
+    @cached_property
+    def matrix(self) -> csr_array:
+        """Species by reactions."""
+        return as_matrix(self.changes, len(self.species)).T.tocsr()
+
+    def _vector(self, side: Side) -> Vector:
+        counts: Vector = {}
+        for reference, count in side:
+            if (number := self.number_of.get(reference)) is not None:
+                counts[number] = counts.get(number, 0) + _exact(count)
+        return {number: count for number, count in counts.items() if count}
+
+
+def combined(a: Exact, first: Vector, b: Exact, second: Vector) -> Vector:
+    """a × first + b × second."""
+    total = {at: a * value for at, value in first.items()}
+    for at, value in second.items():
+        total[at] = total.get(at, 0) + b * value
+    return {at: value for at, value in total.items() if value}
+
+
+def as_matrix(rows: Sequence[Vector], width: int) -> csr_array:
+    from scipy.sparse import csr_array
+
+    values = np.array([float(value) for row in rows for value in row.values()])
+    columns = np.array([at for row in rows for at in row], np.int64)
+    starts = np.cumsum([0, *map(len, rows)])
+    return csr_array((values, columns, starts), shape=(len(rows), width))
+
+
+def sum_text(terms: dict[str, Exact]) -> str:
+    """Such as `A + 2 B - C`."""
+    parts = []
+    for name, count in terms.items():
+        size = abs(count) if count.denominator == 1 else f"{abs(float(count)):g}"
+        parts += ["-" if count < 0 else "+", name if size == 1 else f"{size} {name}"]
+    return " ".join(parts).removeprefix("+ ") or "0"
+
+
+def _exact(count: float) -> Exact:
+    """The number that was meant: 1/10 for 0.1, and 1/3 for the double nearest to it."""
+    if count == int(count):
+        return int(count)
+    simple = Fraction(count).limit_denominator(1_000_000)
+    return simple if float(simple) == count else Fraction(repr(count))

@@ -1,0 +1,125 @@
+"""What follows from a network's reactions alone, whatever their rates."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from crn import _arguments as checked
+from crn._analysis import graphs
+from crn._analysis.conservation import NullSpace, readable_basis
+from crn._analysis.stoichiometry import Stoichiometry, Vector
+from crn._model.grounding import Grounder
+from crn._network import Network
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from networkx import DiGraph
+    from scipy.sparse import csr_array
+
+
+def structure(net: Network) -> Structure:
+    """The stoichiometric matrix, conservation laws, deficiency and graphs of `net.reactions`."""
+    return Structure(checked.network(net))
+
+
+class Structure:
+    """What `crn.structure` returns. Each part is worked out when it is first used."""
+
+    def __init__(self, net: Network) -> None:
+        self._scheme = net._explicit
+        self._table = Stoichiometry(self._scheme)
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """The rows of `stoichiometry`: every species that is not fixed."""
+        return self._table.species
+
+    @property
+    def reactions(self) -> tuple[str, ...]:
+        """The columns of `stoichiometry`."""
+        return self._table.reactions
+
+    @property
+    def stoichiometry(self) -> csr_array:
+        """The net change of each species in each reaction, as a sparse matrix."""
+        return self._table.matrix
+
+    @cached_property
+    def rank(self) -> int:
+        """The exact rank of `stoichiometry`."""
+        return len(self.species) - len(NullSpace(len(self.species), self._table.changes).laws)
+
+    @cached_property
+    def conservation_laws(self) -> list[dict[str, int]]:
+        """A basis of the weighted sums of species that never change, in whole numbers.
+
+        A species that an event or a rate rule changes is in none of them.
+        """
+        space = NullSpace(len(self.species), [*self._table.changes, *self._other_changes()])
+        return [
+            {self.species[at]: int(weight) for at, weight in law.items()}
+            for law in readable_basis(space)
+        ]
+
+    @cached_property
+    def complexes(self) -> tuple[str, ...]:
+        """The distinct sides of the reactions, such as `S + I`."""
+        return tuple(self._complex_graph)
+
+    @cached_property
+    def linkage_classes(self) -> list[tuple[str, ...]]:
+        """The groups of complexes that reactions connect."""
+        import networkx as nx
+
+        position = {name: n for n, name in enumerate(self.complexes)}
+        groups = nx.weakly_connected_components(self._complex_graph)
+        return [tuple(sorted(group, key=position.__getitem__)) for group in groups]
+
+    @cached_property
+    def weakly_reversible(self) -> bool:
+        """Whether some chain of reactions undoes each reaction."""
+        import networkx as nx
+
+        strong = nx.number_strongly_connected_components(self._complex_graph)
+        return strong == len(self.linkage_classes)
+
+    @property
+    def deficiency(self) -> int:
+        """The number of complexes, less the number of linkage classes and the rank."""
+        return len(self.complexes) - len(self.linkage_classes) - self.rank
+
+    def graph(self, kind: str = "reactions") -> DiGraph:
+        """A new networkx graph, of one of three kinds.
+
+        - "reactions": from reactants to their reaction, and on to its products. The nodes are
+          `("species", name)` and `("reaction", name)`, and each edge has its `count`.
+        - "complexes": from one side of a reaction to the other. Each edge lists its `reactions`.
+        - "dependencies": from a reaction to every reaction whose rate its firing can change.
+        """
+        if graphs.checked_kind(kind) == "complexes":
+            return graphs.complex_graph(self._table)
+        if kind == "reactions":
+            return graphs.reaction_graph(self._table)
+        return graphs.dependency_graph(self._table, self._scheme)
+
+    def draw(self, kind: str = "reactions", ax: Axes | None = None) -> Axes:
+        """Draw `graph(kind)`, on new axes unless some are given."""
+        from crn._analysis.drawing import draw
+
+        return draw(self.graph(kind), kind, ax)
+
+    def __repr__(self) -> str:
+        return f"<Structure of {len(self.species):,} species and {len(self.reactions):,} reactions>"
+
+    @cached_property
+    def _complex_graph(self) -> DiGraph:
+        return graphs.complex_graph(self._table)
+
+    def _other_changes(self) -> list[Vector]:
+        scheme, number_of = self._scheme, self._table.number_of
+        targets = [(rule.target, rule.where) for rule in scheme.rate_rules]
+        targets += [(c.target, event.where) for event in scheme.events for c in event.assignments]
+        grounder = Grounder(scheme)
+        references = [grounder.ground(target, {}, where) for target, where in targets]
+        return [{number_of[each]: 1} for each in references if each in number_of]
