@@ -14,10 +14,12 @@ import numpy as np
 from crn._errors import ModelError
 from crn._network import Network
 from crn._simulators.ensemble import usable_cores
+from crn._simulators.plan import APPROXIMATE_METHODS
 
 # Run numbers are multiplied to number random streams, and must not wrap around.
 MOST_RUNS = 2**56
 MOST_WORKERS = 1024
+LOOSEST_STEPS = 0.5
 _SURELY_FITS = 2**26
 
 
@@ -52,10 +54,12 @@ def finite(name: str, value: Any) -> float:
 def tolerance(name: str, value: Any, method: str) -> float | None:
     if value is None:
         return None
-    if method != "ode":
-        raise ModelError(
-            f"{name} applies to method='ode' alone. Leave it out, or change the method."
-        )
+    steps = name == "rtol" and method in APPROXIMATE_METHODS
+    if method != "ode" and not steps:
+        users = "'ode', 'tau-leaping' and 'langevin'" if name == "rtol" else "method='ode'"
+        raise ModelError(f"{name} applies to {users} alone. Leave it out, or change the method.")
+    if steps and finite(name, value) > LOOSEST_STEPS:
+        raise ModelError(f"rtol must be at most {LOOSEST_STEPS} for '{method}', not {value!r}.")
     if finite(name, value) <= 0:
         raise ModelError(f"{name} must be above 0, not {value!r}.")
     return float(value)
@@ -96,7 +100,9 @@ def seed_or_fresh(seed: Any) -> int:
     return secrets.randbits(63) if seed is None else whole("seed", seed, 0)
 
 
-def worker_count(workers: Any) -> int:
+def worker_count(workers: Any, client: Any) -> int:
+    if client is not None and workers is not None:
+        raise ModelError("Give workers, for threads on this machine, or a cluster, but not both.")
     return usable_cores() if workers is None else whole("workers", workers, 1, MOST_WORKERS)
 
 
@@ -114,14 +120,34 @@ def recorded_names(record: Any) -> tuple[str, ...] | None:
     return tuple(map(str, record))
 
 
-def require_memory(runs: int, points: int, names: int) -> None:
+def swept_values(grid: Any, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    if not isinstance(grid, Mapping) or not grid:
+        raise ModelError("The grid must map names to lists of values, as in {'beta': [0.1, 0.2]}.")
+    swept = {str(name): _axis(name, axis) for name, axis in grid.items()}
+    for name in swept.keys() & values.keys():
+        raise ModelError(f"'{name}' is both swept and set to one value. Keep one of the two.")
+    return swept
+
+
+def _axis(name: str, given: Any) -> np.ndarray:
+    with suppress(TypeError, ValueError, OverflowError):
+        axis = np.array(given, float)
+        if axis.ndim == 1 and len(axis) and np.isfinite(axis).all():
+            if len(np.unique(axis)) < len(axis):
+                raise ModelError(f"A value of '{name}' is listed twice. List each once.")
+            return axis
+    raise ModelError(f"The values to sweep '{name}' over must be a list of finite numbers.")
+
+
+def require_memory(runs: int, points: int, names: int, summary: bool = False) -> None:
     needed = 8 * runs * (points * names + 2)
     if needed > _SURELY_FITS and needed > (limit := _memory() / 2):
+        rows = "statistics" if summary else "runs"
+        remedy = ", or keep only means and variances with crn.summarize (--summary)"
         raise ModelError(
-            f"The result would take {needed / 1e9:,.1f} GB ({runs:,} runs × {points:,} points × "
+            f"The result would take {needed / 1e9:,.1f} GB ({runs:,} {rows} × {points:,} points × "
             f"{names:,} quantities), over the limit of {limit / 1e9:,.1f} GB, half this machine's "
-            "memory. Record fewer names or points, or keep only means and variances with "
-            "crn.summarize (--summary)."
+            f"memory. Record fewer names or points{'' if summary else remedy}."
         )
 
 

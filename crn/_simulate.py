@@ -1,24 +1,24 @@
-"""`simulate`: from a network and settings to a `Result`."""
+"""`simulate` and `summarize`: from a network and settings to a `Result` or a `Summary`."""
 
 from __future__ import annotations
 
-import json
-from collections.abc import Callable, Iterable, Mapping
-from functools import partial
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from crn import _arguments as checked
-from crn._formats.text import dumps
-from crn._model.scheme import Scheme
+from crn._ensembles.request import Request
 from crn._network import Network
 from crn._progress import progress as progress_bar
 from crn._results.result import Result
-from crn._simulators.ensemble import run_batch
-from crn._simulators.job import UNFINISHED, Batch
+from crn._results.summary import Summary
+from crn._simulators.job import UNFINISHED
 from crn._simulators.plan import Plan
+
+if TYPE_CHECKING:
+    from crn._ensembles.stores import Store
 
 
 def simulate(
@@ -32,6 +32,7 @@ def simulate(
     runs: int | range = 1,
     seed: int | None = None,
     workers: int | None = None,
+    client: Any = None,
     values: Mapping[str, Any] | None = None,
     record: Iterable[str] | None = None,
     rtol: float | None = None,
@@ -42,63 +43,87 @@ def simulate(
 
     Args:
         method: "auto" picks the fastest exact method from the network alone. The exact methods
-            are "direct", "next-reaction" and "rejection". "ode" solves the mass-action ODE.
+            are "direct", "next-reaction" and "rejection", and the approximate ones "tau-leaping"
+            and "langevin". "ode" solves the mass-action ODE.
         runs: how many runs; or `range(a, b)` for just those runs of the seed's ensemble.
-        seed: run i is the same path whatever `runs`, `workers` and the output times are.
-            Without one, a seed is drawn and kept in the result.
+        seed: run i is the same path whatever `runs`, `workers`, `client` and the output times
+            are. Without one, a seed is drawn and kept in the result.
         workers: how many threads; by default one for each core.
+        client: a dask.distributed `Client` or a scheduler's address, to run on in place of threads.
         values: new values for parameters and initial amounts, by name. Nothing is recompiled.
         record: the names to keep; by default the species and observables.
-        rtol, atol: the ODE solver's tolerances.
+        rtol, atol: the ODE solver's tolerances. For an approximate method, `rtol` is the fraction
+            by which a rate may change in one step, by default 0.1.
         progress: whether to show a bar; by default, on a terminal after a second.
 
     On Ctrl-C, the `KeyboardInterrupt` has the finished runs, or None, as its `result`.
     """
-    t_start = checked.finite("t_start", t_start)
-    grid = checked.output_times(t_start, t_end, points, times)
-    numbers, threads = checked.run_numbers(runs), checked.worker_count(workers)
-    values, drawn = checked.overrides(values), checked.seed_or_fresh(seed)
-    rtol, atol = checked.tolerance("rtol", rtol, method), checked.tolerance("atol", atol, method)
-    settings = {"t_start": t_start, "values": values, "rtol": rtol, "atol": atol}
-    provenance = partial(_provenance, checked.network(net)._scheme, settings)
+    request = Request.of(locals())
+    if client is not None:
+        from crn._ensembles.gather import gather
+
+        return gather(request, {}, False, client, progress, _stored_result)
     batch = None
     try:
-        with progress_bar(len(numbers), "Simulating", progress) as report:
-            plan = net._planner.plan(method, values, t_start, checked.recorded_names(record))
-            checked.require_memory(len(numbers), len(grid), len(plan.recording.names))
-            batch = Batch(plan.job(grid, drawn), numbers)
-            if method == "ode":
-                from crn._simulators.ode import run_ode
-
-                run_ode(batch, rtol, atol, report)
-            else:
-                run_batch(plan.method, batch, threads, report)
+        with progress_bar(len(request.runs), "Simulating", progress) as report:
+            plan = request.plan()
+            checked.require_memory(len(request.runs), len(request.times), len(plan.recording.names))
+            batch = request.batch(plan)
+            request.fill(plan, batch, report)
     except KeyboardInterrupt as interrupt:
-        finished = [] if batch is None else np.flatnonzero(batch.firings != UNFINISHED)
-        kept = _result(plan, batch, finished, provenance) if batch and len(finished) else None
+        kept = None
+        if batch and len(rows := np.flatnonzero(batch.firings != UNFINISHED)):
+            data = plan.recording.named(batch.data[rows], plan.laws.constants)
+            kept = _result(request, plan, data, batch.firings, rows)
         interrupt.result = kept  # type: ignore[attr-defined]
         raise
-    return _result(plan, batch, slice(None), provenance)
+    data = plan.recording.named(batch.data, plan.laws.constants)
+    return _result(request, plan, data, batch.firings, slice(None))
+
+
+def summarize(
+    net: Network,
+    t_end: float | None = None,
+    *,
+    points: int = 101,
+    t_start: float = 0,
+    times: ArrayLike | None = None,
+    method: str = "auto",
+    runs: int | range = 1,
+    seed: int | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    values: Mapping[str, Any] | None = None,
+    record: Iterable[str] | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    progress: bool | None = None,
+) -> Summary:
+    """Make the same runs as `simulate`, but keep only their means and variances.
+
+    Memory does not grow with `runs`, and the numbers are the same to the last bit on any number
+    of threads or any cluster. On Ctrl-C, the `KeyboardInterrupt` has a summary of the runs that
+    were counted, or None, as its `result`.
+    """
+    request = Request.of(locals())
+    from crn._ensembles.gather import gather
+
+    return gather(request, {}, True, client, progress, _summary)
 
 
 def _result(
-    plan: Plan, batch: Batch, rows: Any, provenance: Callable[[], dict[str, str]]
+    request: Request, plan: Plan, data: np.ndarray, firings: np.ndarray, rows: Any
 ) -> Result:
-    # In the ODE, chance only breaks ties between the priorities of events.
-    ties = sum(event.priority is not None for event in plan.laws.lowered.events)
-    return Result(
-        time=batch.job.times,
-        names=plan.recording.names,
-        data=plan.recording.named(batch.data[rows], plan.laws.constants),
-        firings=batch.firings[rows],
-        seed=batch.job.seed if plan.method_name != "ode" or ties else None,
-        method=plan.method_name,
-        run_ids=np.arange(batch.runs.start, batch.runs.stop)[rows],
-        provenance=provenance,
-    )
+    run_ids = np.arange(request.runs.start, request.runs.stop)[rows]
+    return Result(data=data, firings=firings[rows], run_ids=run_ids, **request.labels(plan))
 
 
-def _provenance(scheme: Scheme, settings: dict[str, Any]) -> dict[str, str]:
-    given = {name: value for name, value in settings.items() if value is not None}
-    text = json.dumps(given, default=lambda value: np.asarray(value, float).tolist())
-    return {"model": dumps(scheme), "settings": text}
+def _stored_result(request: Request, plan: Plan, store: Store) -> Result:
+    finished = store.firings[0] != UNFINISHED
+    rows = slice(None) if finished.all() else finished
+    return _result(request, plan, store.data[0, rows], store.firings[0], rows)
+
+
+def _summary(request: Request, plan: Plan, store: Store) -> Summary:
+    counts = {"firings": store.firings[0], "runs": store.runs[0]}
+    return Summary(data=store.data[0], **counts, **request.labels(plan))

@@ -2,11 +2,13 @@
 
 import functools
 import itertools
+import math
 import os
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -15,6 +17,9 @@ from crn._cli.arguments import Loader, Model, Settings, joined, parse_settings, 
 from crn._cli.program import Command, tell
 from crn._files import check_writable, is_stream
 from crn._results import csv_file, formats
+from crn._results.outcome import Outcome
+from crn._simulators.plan import METHODS
+from crn._sweep import swept_outcome
 
 _STANDARD_OUTPUT = "-"
 
@@ -24,29 +29,39 @@ def simulate_command(loader: Loader, *, observables_only: bool = False) -> Comma
 
     With `observables_only`, a network that has observables records its species only on request.
     """
-    return joined(loader, functools.partial(_simulate, observables_only))
+    return joined(loader, functools.partial(simulate_and_deliver, observables_only, None))
 
 
-def _simulate(
+def simulate_and_deliver(
     observables_only: bool,
+    read_grid: Callable[[functools.partial[crn.Network]], dict[str, Any]] | None,
     load: functools.partial[crn.Network],
     t_end: Annotated[float, Option(metavar="T", help="The time to stop at.")],
     t_start: Annotated[float, Option(metavar="T", help="The time of the initial amounts.")] = 0,
     points: Annotated[int, Option(metavar="N", help="Evenly spaced output times.")] = 101,
     method: Annotated[
-        str, Option(metavar="M", help="auto (exact), direct, next-reaction, rejection, ode, ...")
+        str, Option(metavar="M", help=f"{', '.join(METHODS)}. auto is exact.")
     ] = "auto",
     runs: Annotated[int, Option(metavar="N", help="Independent runs.")] = 1,
     seed: Annotated[
         int | None, Option(metavar="S", help="Repeats a run. Drawn and shown if absent.")
     ] = None,
     workers: Annotated[int | None, Option(metavar="N", help="Threads. Default: all cores.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this dask scheduler's workers.")
+    ] = None,
+    summary: Annotated[
+        bool, Option("--summary", help="Keep only means and variances, for any number of runs.")
+    ] = False,
     settings: Settings = None,
     record: Annotated[
         list[str] | None,
         Option(metavar="NAMES", help="Keep these in place of the usual ones. Repeatable."),
     ] = None,
-    rtol: Annotated[float | None, Option(metavar="X", help="Relative tolerance of ode.")] = None,
+    rtol: Annotated[
+        float | None,
+        Option(metavar="X", help="Relative tolerance of ode, tau-leaping or langevin."),
+    ] = None,
     atol: Annotated[float | None, Option(metavar="X", help="Absolute tolerance of ode.")] = None,
     output: Annotated[
         str | None,
@@ -61,27 +76,35 @@ def _simulate(
             check_writable(path)
             formats.checked_extension(path, allowed)
             refuse_to_overwrite(path, load.keywords.values())
-    values = parse_settings(settings)
+    values, grid = parse_settings(settings), read_grid(load) if read_grid else {}
     network = load()
     usual = list(network.observables) if observables_only else []
+    arguments: dict[str, Any] = {
+        "net": network,
+        "t_end": t_end,
+        "t_start": t_start,
+        "points": points,
+        "times": None,
+        "method": method,
+        "runs": runs,
+        "seed": seed,
+        "rtol": rtol,
+        "atol": atol,
+        "workers": workers,
+        "client": scheduler,
+        "progress": None,
+        "values": values,
+        "record": _split_names(record, network) if record else usual or None,
+    }
+    result: Outcome
     try:
-        result = crn.simulate(
-            network,
-            t_end,
-            t_start=t_start,
-            points=points,
-            method=method,
-            runs=runs,
-            seed=seed,
-            workers=workers,
-            values=values,
-            record=_split_names(record, network) if record else usual or None,
-            rtol=rtol,
-            atol=atol,
-        )
+        if grid:
+            result = swept_outcome({**arguments, "grid": grid, "summary": summary})
+        else:
+            result = (crn.summarize if summary else crn.simulate)(**arguments)
     except KeyboardInterrupt as interrupt:
-        finished = getattr(interrupt, "result", None)
-        raise KeyboardInterrupt(_rescue(finished, runs, output, plot)) from None
+        finished, total = getattr(interrupt, "result", None), math.prod(map(len, grid.values()))
+        raise KeyboardInterrupt(_rescue(finished, runs * total, output, plot)) from None
     # The summary, which is printed in place of an output, shows the seed itself.
     if seed is None and result.seed is not None and output is not None:
         tell(f"To repeat this, add --seed {result.seed}")
@@ -95,27 +118,27 @@ def _split_names(lists: list[str], network: crn.Network) -> list[str]:
     return [name.strip() for name in itertools.chain(*parts)]
 
 
-def _deliver(result: crn.Result, output: str | None, plot: str | None) -> None:
+def _deliver(result: Outcome, output: str | None, plot: str | None) -> None:
     if output is not None and output != _STANDARD_OUTPUT:
         result._save(output, formats.DATA)
     # Standard output comes last, so a reader that leaves early costs no file.
     if plot is not None:
         result._save(plot, formats.PICTURES)
     if output is None:
-        print(result.summary())
+        print(result.summary() if isinstance(result, crn.Result) else result)
     elif output == _STANDARD_OUTPUT:
-        csv_file.write(result, sys.stdout.buffer)
+        csv_file.write(result._grid(), sys.stdout.buffer)
 
 
-def _rescue(finished: crn.Result | None, runs: int, output: str | None, plot: str | None) -> str:
+def _rescue(finished: Outcome | None, runs: int, output: str | None, plot: str | None) -> str:
     """Keep the finished runs, and say where."""
-    if finished is None or not len(finished.run_ids):
+    if finished is None or not finished._run_count():
         return "No run had finished, so nothing was written."
     output, plot = _partial_name(output), _partial_name(plot)
     _deliver(finished, output, plot)
     places = ["standard output" if output in (None, _STANDARD_OUTPUT) else output, plot]
     return (
-        f"{len(finished.run_ids):,} of {runs:,} runs had finished, with --seed {finished.seed}."
+        f"{finished._run_count():,} of {runs:,} runs had finished, with --seed {finished.seed}."
         f" They are in {' and '.join(filter(None, places))}."
     )
 

@@ -1,40 +1,37 @@
 """A result as CSV: `run,time,<names>`, with a row for each run and time."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, BinaryIO
+import math
+from typing import BinaryIO
 
 import numpy as np
 
 from crn._limits import EXACT_COUNT
 from crn._literal import spreadsheet_text
-from crn._results.labels import distinct_labels
-
-if TYPE_CHECKING:
-    from crn._results.result import Result
+from crn._results.grid import Grid
 
 _BLOCK_CELLS = 100_000
 
 
-def write(result: Result, file: BinaryIO) -> None:
-    labels = distinct_labels(result.names, ("run", "time"))
-    header = ["run", "time", *(_cell(label) for label in labels)]
+def write(grid: Grid, file: BinaryIO) -> None:
+    dimensions, labels = grid.labels(with_counts=False)
+    header = [_cell(label) for label in (*dimensions, *labels)]
     file.write(f"{','.join(header)}\n".encode())
 
     # Formatting a block of rows in one operation is several times faster than row by row.
     line = ",".join(["%s"] * len(header)) + "\n"
-    times = np.array([repr(time) for time in result.time.tolist()], object)
-    rows = len(result.run_ids) * len(times)
+    keys = [np.array(list(map(str, axis.tolist())), object) for axis in grid.coordinates()]
+    rows = math.prod(grid.data.shape[:-1])
     step = max(1, _BLOCK_CELLS // len(header))
     for start in range(0, rows, step):
-        runs, points = np.divmod(np.arange(start, min(start + step, rows)), len(times))
-        values = result._data[runs, points]
+        places = np.unravel_index(np.arange(start, min(start + step, rows)), grid.data.shape[:-1])
+        values = grid.data[places]
         whole = ((values == np.rint(values)) & (np.abs(values) <= EXACT_COUNT)).all()
-        cells = np.empty((len(runs), len(header)), object)
-        cells[:, 0] = result.run_ids[runs]
-        cells[:, 1] = times[points]
-        cells[:, 2:] = values.astype(np.int64) if whole else values + 0.0  # turns -0 into 0
-        text = (line * len(runs)) % tuple(cells.ravel().tolist())
+        cells = np.empty((len(values), len(header)), object)
+        for column, (key, place) in enumerate(zip(keys, places, strict=True)):
+            cells[:, column] = key[place]
+        # Adding 0 turns -0 into 0.
+        cells[:, len(keys) :] = values.astype(np.int64) if whole else values + 0.0
+        text = (line * len(values)) % tuple(cells.ravel().tolist())
         file.write(text.replace(".0,", ",").replace(".0\n", "\n").encode())
 
 

@@ -2,47 +2,43 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from crn._results.formats import require
-from crn._results.labels import distinct_labels
+from crn._results.grid import Grid
 
 if TYPE_CHECKING:
     import pandas
     import xarray
 
-    from crn._results.result import Result
 
-COORDINATES = ("run", "time", "firings")
-
-
-def to_pandas(result: Result) -> pandas.DataFrame:
+def to_pandas(grid: Grid) -> pandas.DataFrame:
     require("to_pandas", "pandas")
     import pandas
 
-    runs, points, width = result._data.shape
-    labels = distinct_labels(result.names, ("run", "time"))
-    frame = pandas.DataFrame(result._data.reshape(runs * points, width), columns=labels, copy=True)
-    frame.insert(0, "time", np.tile(result.time, runs))
-    frame.insert(0, "run", np.repeat(result.run_ids, points))
+    dimensions, labels = grid.labels(with_counts=False)
+    keys = [key.ravel() for key in np.meshgrid(*grid.coordinates(), indexing="ij")]
+    rows = grid.data.reshape(len(keys[0]), len(labels))
+    frame = pandas.DataFrame(rows, columns=labels, copy=True)
+    for position, (dimension, key) in enumerate(zip(dimensions, keys, strict=True)):
+        frame.insert(position, dimension, key)
     return frame
 
 
-def to_xarray(result: Result) -> xarray.Dataset:
+def to_xarray(grid: Grid, attributes: dict[str, Any]) -> xarray.Dataset:
     require("to_xarray", "xarray")
     import xarray
 
-    labels = distinct_labels(result.names, COORDINATES)
+    dimensions, labels = grid.labels(with_counts=True)
     variables = {
-        label: (("run", "time"), result._data[:, :, column], {"long_name": name})
-        for column, (label, name) in enumerate(zip(labels, result.names, strict=True))
+        label: (dimensions, grid.data[..., column], {"long_name": name})
+        for column, (label, name) in enumerate(zip(labels, grid.names, strict=True))
     }
-    coordinates = {"run": result.run_ids, "time": result.time, "firings": ("run", result.firings)}
-    return xarray.Dataset(variables, coordinates, settings(result))
-
-
-def settings(result: Result) -> dict[str, str]:
-    # A seed has up to 128 bits, which no numeric attribute holds.
-    return {"method": result.method} | ({} if result.seed is None else {"seed": str(result.seed)})
+    coordinates: dict[str, Any] = dict(zip(dimensions, grid.coordinates(), strict=True))
+    for label, (name, values) in zip(dimensions, grid.swept.items(), strict=False):
+        coordinates[label] = (label, values, {"long_name": name})
+    for name, counts in grid.counts.items():
+        coordinates[name] = (dimensions[: counts.ndim], counts)
+    return xarray.Dataset(variables, coordinates, attributes)

@@ -7,23 +7,24 @@ import os
 import re
 import sys
 import unicodedata
-from functools import partial
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from crn._errors import located
-from crn._results import frames
 from crn._results.formats import NETCDF_PACKAGES, require
-from crn._results.labels import distinct_labels
+from crn._results.grid import STATISTICS, Grid
 from crn._version import VERSION
 
-if TYPE_CHECKING:
-    from crn._results.result import Result
+# The version of each kind of file, which its attribute `crn_<kind>_format` holds.
+FORMATS = {"result": 1, "summary": 1, "sweep": 1}
 
-FORMAT = 1
-_FORMAT_KEY = "crn_result_format"
+
+def stamp(kind: str) -> dict[str, int]:
+    return {f"crn_{kind}_format": FORMATS[kind]}
 
 
 def versions() -> str:
@@ -33,21 +34,26 @@ def versions() -> str:
     return ", ".join([f"crn {VERSION}", f"Python {sys.version.split()[0]}", *libraries])
 
 
-def write(result: Result, path: Path) -> None:
+def write(grid: Grid, attributes: dict[str, Any], path: Path) -> None:
     import h5netcdf
+    import h5py
 
+    dimensions, labels = grid.labels(with_counts=True, legal=_legal)
     # HDF5 can crash when a disk fills under it, so the file is assembled in memory.
     image = io.BytesIO()
     with h5netcdf.File(image, "w") as file:
-        file.attrs.update({**result.provenance, **frames.settings(result), _FORMAT_KEY: FORMAT})
-        file.dimensions = {"run": len(result.run_ids), "time": len(result.time)}
-        file.create_variable("run", ("run",), data=result.run_ids)
-        file.create_variable("time", ("time",), data=result.time)
-        file.create_variable("firings", ("run",), data=result.firings)
-        labels = distinct_labels(result.names, frames.COORDINATES, _legal)
-        for column, (label, name) in enumerate(zip(labels, result.names, strict=True)):
-            variable = file.create_variable(label, ("run", "time"), data=result._data[:, :, column])
-            variable.attrs.update(long_name=name, coordinates="firings")
+        file.attrs.update(attributes)
+        file.dimensions = dict(zip(dimensions, grid.data.shape, strict=False))
+        for label, axis in zip(dimensions, grid.coordinates(), strict=True):
+            stored = axis.astype(h5py.string_dtype()) if axis.dtype.kind == "U" else axis
+            file.create_variable(label, (label,), stored.dtype, data=stored)
+        for label, name in zip(dimensions, grid.swept, strict=False):
+            file[label].attrs["long_name"] = name
+        for name, counts in grid.counts.items():
+            file.create_variable(name, dimensions[: counts.ndim], data=counts)
+        for column, (label, name) in enumerate(zip(labels, grid.names, strict=True)):
+            variable = file.create_variable(label, dimensions, data=grid.data[..., column])
+            variable.attrs.update(long_name=name, coordinates=" ".join(grid.counts))
     path.write_bytes(image.getbuffer())
 
 
@@ -58,8 +64,9 @@ def _legal(name: str) -> str:
     return text if re.match(r"[^\W_]", text) else f"x{text}"
 
 
-def read(source: str) -> dict[str, Any]:
-    """The arguments of `Result`."""
+@contextmanager
+def opened(source: str) -> Iterator[tuple[str, Grid, dict[str, str]]]:
+    """The kind of file, its contents and its attributes. A fault in using them is the file's."""
     require("NetCDF", *NETCDF_PACKAGES)
     import h5netcdf
 
@@ -67,32 +74,38 @@ def read(source: str) -> dict[str, Any]:
         raise located(source, "there is no such file.")
     try:
         with h5netcdf.File(source, "r") as file:
-            return _fields(file, source)
+            attributes = {key: str(value) for key, value in file.attrs.items()}
+            yield _kind(attributes, source), _grid(file), attributes
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         message = "this is not a whole result saved by crn as NetCDF (.nc)."
         raise located(source, f"{message} For CSV, use pandas.read_csv.") from error
 
 
-def _fields(file: Any, source: str) -> dict[str, Any]:
-    attributes = {key: str(value) for key, value in file.attrs.items()}
-    found = int(attributes.pop(_FORMAT_KEY))
-    if found > FORMAT:
-        raise located(source, f"this result has format {found}, newer than {FORMAT}. Upgrade crn.")
-    variables = [v for label, v in file.variables.items() if label not in frames.COORDINATES]
-    run_ids, time, firings = (file[label][:] for label in frames.COORDINATES)
-    data = np.empty((len(run_ids), len(time), len(variables)))
+def _kind(attributes: dict[str, str], source: str) -> str:
+    (kind,) = (kind for kind in FORMATS if f"crn_{kind}_format" in attributes)
+    found, known = int(attributes.pop(f"crn_{kind}_format")), FORMATS[kind]
+    if found > known:
+        raise located(source, f"this {kind} has format {found}, newer than {known}. Upgrade crn.")
+    return kind
+
+
+def _grid(file: Any) -> Grid:
+    # A summary has no dimension `run`, and only our own dimensions lack a long name.
+    summary = "run" not in file.dimensions or "long_name" in file["run"].attrs
+    counts = {name: np.asarray(file[name][...]) for name in ("firings", "runs")[: 1 + summary]}
+    first = "statistic" if summary else "run"
+    swept = file["firings"].dimensions[: None if summary else -1]
+    dimensions = (*swept, first, "time")
+    variables = [v for label, v in file.variables.items() if label not in (*dimensions, *counts)]
+    data = np.empty([*(file.dimensions[label].size for label in dimensions), len(variables)])
     for column, variable in enumerate(variables):
-        if variable.dimensions != ("run", "time"):
-            raise ValueError(f"{variable.name} is not over run and time")
-        data[:, :, column] = variable[:]
-    seed = attributes.pop("seed", None)
-    return {
-        "time": time,
-        "names": [str(variable.attrs["long_name"]) for variable in variables],
-        "data": data,
-        "firings": firings,
-        "seed": None if seed is None else int(seed),
-        "method": attributes.pop("method"),
-        "run_ids": run_ids,
-        "provenance": partial(dict, attributes),
-    }
+        if variable.dimensions != dimensions:
+            raise ValueError(f"{variable.name} is not over {dimensions}")
+        data[..., column] = variable[:]
+    return Grid(
+        {str(file[label].attrs["long_name"]): file[label][:] for label in swept},
+        {first: np.array(STATISTICS) if summary else file[first][:], "time": file["time"][:]},
+        [str(variable.attrs["long_name"]) for variable in variables],
+        data,
+        counts,
+    )

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +13,7 @@ from crn._literal import plot_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from crn._results.result import Result
-
-_FIGURE: dict[str, Any] = {"figsize": (8, 4.5), "layout": "constrained"}
+FIGURE: dict[str, Any] = {"figsize": (8, 4.5), "layout": "constrained"}
 # Ten colours, solid and then dashed, are as many lines as a reader can tell apart.
 _COLOURS = 10
 _NAMED = 2 * _COLOURS
@@ -24,47 +22,42 @@ _LABEL_LENGTH = 32
 _LINEAR_RANGE = 100
 
 
-def write(result: Result, path: Path, extension: str) -> None:
-    # Without pyplot, no window system is touched and no figure stays alive.
-    from matplotlib.figure import Figure
-
-    figure = Figure(**_FIGURE)
-    result.plot(ax=figure.add_subplot())
-    figure.savefig(path, format=extension[1:], dpi=150)
+class Band(NamedTuple):
+    title: str
+    edges: Callable[[int], Any]  # the lower and the upper, for a column
 
 
-def draw(result: Result, columns: list[int], ax: Axes | None) -> Axes:
+def draw(
+    time: np.ndarray, names: list[str], means: np.ndarray, band: Band | None, ax: Axes | None
+) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(**_FIGURE).add_subplot()
-    runs = len(result.run_ids)
-    with np.errstate(all="ignore"):
-        means = result._data.mean(axis=0)[:, columns]
+        ax = pyplot.figure(**FIGURE).add_subplot()
     peaks = np.abs(np.nan_to_num(means, posinf=0, neginf=0)).max(axis=0)
     by_size = np.argsort(-peaks, kind="stable")
     named, rest = np.sort(by_size[:_NAMED]), by_size[_NAMED:]
 
     for order, index in enumerate(named):
         colour, style = f"C{order % _COLOURS}", "-" if order < _COLOURS else "--"
-        label = _label(result.names[columns[index]])
-        marker = "o" if len(result.time) == 1 else ""
-        ax.plot(result.time, means[:, index], style, color=colour, marker=marker, label=label)
-        if runs > 1:
+        text = label(names[index])
+        marker = "o" if len(time) == 1 else ""
+        ax.plot(time, means[:, index], style, color=colour, marker=marker, label=text)
+        if band:
             with np.errstate(all="ignore"):
-                low, high = np.percentile(result._data[:, :, columns[index]], [5, 95], axis=0)
+                low, high = band.edges(index)
             opacity = 0.2 if len(named) <= _COLOURS else 0.1
-            ax.fill_between(result.time, low, high, color=colour, alpha=opacity, linewidth=0)
+            ax.fill_between(time, low, high, color=colour, alpha=opacity, linewidth=0)
     if len(rest):
-        _draw_unnamed(ax, result.time, means[:, rest])
+        _draw_unnamed(ax, time, means[:, rest])
 
     _choose_scale(ax, peaks, means)
     ax.set_xlabel("time")
-    ax.set_ylabel(_label(result.names[columns[0]]) if len(columns) == 1 else "amount")
+    ax.set_ylabel(label(names[0]) if len(names) == 1 else "amount")
     ax.margins(x=0)
-    if runs > 1:
-        ax.set_title(f"Mean of {runs:,} runs, and their 5th to 95th percentile", size="medium")
-    if len(columns) > 1:
+    if band:
+        ax.set_title(band.title, size="medium")
+    if len(names) > 1:
         size = "medium" if len(named) <= _COLOURS else "x-small"
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=size)
     return ax
@@ -74,8 +67,8 @@ def _draw_unnamed(ax: Axes, time: NDArray[np.float64], means: NDArray[np.float64
     from matplotlib.collections import LineCollection
 
     lines = [np.column_stack([time, mean]) for mean in means.T]
-    label = f"{len(lines):,} smaller"
-    ax.add_collection(LineCollection(lines, colors="0.75", linewidths=0.5, zorder=0.5, label=label))
+    text = f"{len(lines):,} smaller"
+    ax.add_collection(LineCollection(lines, colors="0.75", linewidths=0.5, zorder=0.5, label=text))
 
 
 def _choose_scale(ax: Axes, peaks: NDArray[np.float64], means: NDArray[np.float64]) -> None:
@@ -89,6 +82,6 @@ def _choose_scale(ax: Axes, peaks: NDArray[np.float64], means: NDArray[np.float6
         ax.set_ylim(bottom=0, top=2 * ax.dataLim.ymax)
 
 
-def _label(name: str) -> str:
+def label(name: str) -> str:
     half = _LABEL_LENGTH // 2
     return plot_text(name if len(name) <= _LABEL_LENGTH else f"{name[:half]}…{name[-half:]}")

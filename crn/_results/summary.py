@@ -1,50 +1,98 @@
-"""A result as a few lines of text."""
+"""`Summary`: the means and variances of an ensemble, without its runs."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from crn._results import plots, text_table
+from crn._results.grid import STATISTICS, Grid
+from crn._results.outcome import Outcome, Provenance
 
 if TYPE_CHECKING:
-    from crn._results.result import Result
-
-_ROWS = 40
-
-
-def headline(result: Result) -> str:
-    runs = len(result.run_ids)
-    parts = [f"{runs:,} run{'' if runs == 1 else 's'}", f"method {result.method}"]
-    if result.seed is not None:
-        parts.append(f"seed {result.seed}")
-    if result.firings.any():
-        parts.append(f"{result.firings.sum():,} firings")
-    return ", ".join(parts)
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
-def table(result: Result) -> str:
-    data = result._data[:, :, :_ROWS]
-    first, last = (f"t = {_number(time)}" for time in result.time[[0, -1]])
-    with np.errstate(all="ignore"):
-        start, end = data[:, 0].mean(axis=0), data[:, -1].mean(axis=0)
-        if len(data) == 1:
-            columns = [(first, start), (last, end)]
-        else:
-            spread = data[:, -1].std(axis=0, ddof=1)
-            columns = [(f"mean, {first}", start), (f"mean, {last}", end), (f"sd, {last}", spread)]
-    columns += [("min", data.min(axis=(0, 1))), ("max", data.max(axis=(0, 1)))]
+class Summary(Outcome):
+    """What `crn.summarize` returns. `summary.mean["X"]` has the shape (points,).
 
-    names = ["", *(name if name.isprintable() else repr(name) for name in result.names[:_ROWS])]
-    width = max(map(len, names))
-    lines = [name.ljust(width) for name in names]
-    for title, values in columns:
-        cells = [title, *map(_number, values)]
-        width = max(map(len, cells)) + 3
-        lines = [line + cell.rjust(width) for line, cell in zip(lines, cells, strict=True)]
-    if len(result.names) > _ROWS:
-        lines.append(f"... and {len(result.names) - _ROWS:,} more")
-    return "\n".join([headline(result), *lines])
+    Attributes:
+        mean, variance: by name. The variance is the unbiased estimate, and NaN for one run.
+        runs: how many runs they rest on.
+        firings: how many reactions fired in all those runs together.
+        time, names, seed, method: as in a `Result`.
+    """
+
+    _KIND = "summary"
+
+    def __init__(
+        self,
+        time: ArrayLike,
+        names: Sequence[str],
+        data: ArrayLike,
+        firings: int,
+        seed: int | None,
+        method: str,
+        runs: int,
+        provenance: Provenance,
+    ) -> None:
+        super().__init__(time, names, data, seed, method, provenance)
+        self.firings = int(firings)
+        self.runs = int(runs)
+
+    @property
+    def mean(self) -> Mapping[str, NDArray[np.float64]]:
+        return _Statistic(self, 0)
+
+    @property
+    def variance(self) -> Mapping[str, NDArray[np.float64]]:
+        return _Statistic(self, 1)
+
+    def _grid(self) -> Grid:
+        axes = {"statistic": np.array(STATISTICS), "time": self.time}
+        counts = {"firings": np.array(self.firings), "runs": np.array(self.runs)}
+        return Grid({}, axes, self.names, self._data, counts)
+
+    def _run_count(self) -> int:
+        return self.runs
+
+    def __str__(self) -> str:
+        mean, variance = self._data
+        columns = text_table.ends(self.time, mean[0], mean[-1], np.sqrt(variance[-1]))
+        return text_table.table(self._headline(), self.names, columns)
+
+    def plot(self, names: str | Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draw each mean, in a band of one standard deviation."""
+        columns = self._chosen(names)
+        mean, variance = self._data[:, :, columns]
+        deviation = np.sqrt(variance)
+        band = plots.Band(
+            f"Mean of {self.runs:,} runs, ± one standard deviation",
+            lambda n: (mean[:, n] - deviation[:, n], mean[:, n] + deviation[:, n]),
+        )
+        labels = [self.names[column] for column in columns]
+        return plots.draw(self.time, labels, mean, band if self.runs > 1 else None, ax)
+
+    def _draw(self, figure: Figure) -> None:
+        self.plot(ax=figure.add_subplot())
 
 
-def _number(value: float) -> str:
-    return f"{value:.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:.6g}"
+class _Statistic(Mapping[str, NDArray[np.float64]]):
+    def __init__(self, summary: Summary, row: int) -> None:
+        self._summary, self._row = summary, row
+
+    def __getitem__(self, name: str) -> NDArray[np.float64]:
+        return self._summary._values(name)[self._row]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._summary.names)
+
+    def __len__(self) -> int:
+        return len(self._summary.names)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))

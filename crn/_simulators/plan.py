@@ -19,7 +19,8 @@ from crn._simulators.exact.choice import EXACT_METHODS, exact_method, fastest
 from crn._simulators.faults import refuse_if_continuous
 from crn._simulators.job import Job, Method
 
-METHODS = ("auto", *EXACT_METHODS, "ode")
+APPROXIMATE_METHODS = ("tau-leaping", "langevin")
+METHODS = ("auto", *EXACT_METHODS, *APPROXIMATE_METHODS, "ode")
 
 
 class Recording:
@@ -55,14 +56,21 @@ class Recording:
 class Plan:
     """A network with its values, a method, and what to record."""
 
-    def __init__(self, laws: Laws, method_name: str, recording: Recording) -> None:
+    def __init__(
+        self, laws: Laws, method_name: str, recording: Recording, rtol: float | None
+    ) -> None:
         self.laws = laws
         self.method_name = method_name
         self.recording = recording
+        self._rtol = rtol
 
     @cached_property
     def method(self) -> Method:
         """Of a stochastic plan."""
+        if self.method_name in APPROXIMATE_METHODS:
+            from crn._simulators.approximate.stepper import Stepper
+
+            return Stepper(self.laws, self.method_name == "tau-leaping", self._rtol)
         return exact_method(self.method_name, self.laws)
 
     def job(self, times: np.ndarray, seed: int) -> Job:
@@ -105,6 +113,7 @@ class Planner:
         values: Mapping[str, Any] | None = None,
         t_start: float = 0.0,
         record: tuple[str, ...] | None = None,
+        rtol: float | None = None,
     ) -> Plan:
         if method not in METHODS:
             raise ModelError(
@@ -117,11 +126,11 @@ class Planner:
         form = self._forms[stochastic]
         method = form.fastest if method == "auto" else method
         overrides = form.names.overrides(values or {})
-        key = (method, tuple(overrides.items()), t_start, record, jit.host())
+        key = (method, tuple(overrides.items()), t_start, record, rtol, jit.host())
         plan = self._last.get(key)
         if plan is None:
             recording = form.recording(record)
             laws = Laws(form.lowered, evaluate_constants(form.lowered, overrides, t_start))
-            plan = Plan(laws, method, recording)
+            plan = Plan(laws, method, recording, rtol)
             self._last = {key: plan}
         return plan

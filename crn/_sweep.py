@@ -1,0 +1,88 @@
+"""`sweep`: the same simulation at every point of a grid of values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crn import _arguments as checked
+from crn._ensembles.request import Request
+from crn._network import Network
+from crn._results.formats import require
+from crn._results.grid import STATISTICS, Grid
+from crn._results.sweep import Sweep
+from crn._simulators.plan import Plan
+
+if TYPE_CHECKING:
+    import xarray
+
+    from crn._ensembles.stores import Store
+
+
+def sweep(
+    net: Network,
+    grid: Mapping[str, ArrayLike],
+    t_end: float | None = None,
+    *,
+    summary: bool = False,
+    points: int = 101,
+    t_start: float = 0,
+    times: ArrayLike | None = None,
+    method: str = "auto",
+    runs: int | range = 1,
+    seed: int | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    values: Mapping[str, Any] | None = None,
+    record: Iterable[str] | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    progress: bool | None = None,
+) -> xarray.Dataset:
+    """Simulate at every combination of the values in `grid`, which compiles the network once.
+
+    The dataset has a variable for each recorded name, over the swept names, `run` and `time`.
+    With `summary`, `statistic` ("mean" and "variance") takes the place of `run`. A name that is
+    both recorded and swept, such as `I`, has the dimension `I_`.
+
+    Every point uses the same seed, so it holds just what `simulate` or `summarize` gives for its
+    values. The other arguments are theirs. On Ctrl-C, the `KeyboardInterrupt` has the dataset so
+    far, with NaN for what is missing, or None, as its `result`.
+    """
+    arguments = dict(locals())
+    require("crn.sweep", "xarray")
+    try:
+        return swept_outcome(arguments).to_xarray()
+    except KeyboardInterrupt as interrupt:
+        kept = getattr(interrupt, "result", None)
+        interrupt.result = kept and kept.to_xarray()  # type: ignore[attr-defined]
+        raise
+
+
+def swept_outcome(arguments: Mapping[str, Any]) -> Sweep:
+    """A sweep without xarray, from all the arguments of `sweep`."""
+    from crn._ensembles.gather import gather
+
+    request, summary = Request.of(arguments), bool(arguments["summary"])
+    swept = checked.swept_values(arguments["grid"], request.values)
+    package = partial(_package, swept, summary)
+    return gather(request, swept, summary, arguments["client"], arguments["progress"], package)
+
+
+def _package(
+    swept: dict[str, np.ndarray], summary: bool, request: Request, plan: Plan, store: Store
+) -> Sweep:
+    def unfolded(array: np.ndarray) -> np.ndarray:
+        return array.reshape(*map(len, swept.values()), *array.shape[1:])
+
+    labels, counts = request.labels(plan), {"firings": unfolded(store.firings)}
+    if summary:
+        axes, counts["runs"] = {"statistic": np.array(STATISTICS)}, unfolded(store.runs)
+    else:
+        axes = {"run": np.arange(request.runs.start, request.runs.stop)}
+    axes["time"] = labels.pop("time")
+    return Sweep(Grid(swept, axes, labels.pop("names"), unfolded(store.data), counts), **labels)
