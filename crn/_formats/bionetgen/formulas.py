@@ -66,12 +66,11 @@ class _Parser:
     def infix(self, loosest: int, depth: int) -> Expr:
         left = self.signed(depth)
         while (level := _BINDING.get(self.ahead[-1], -1)) >= loosest:
-            op = _INFIX[level][self.ahead.pop()]
-            right = self.infix(level + 1, depth + 1)
-            if op == left.op and op in ("add", "mul", "and", "or"):
-                left = left.with_args((*left.args, right))
-            else:
-                left, depth = call(op, left, right), depth + 1
+            sign, depth = self.ahead.pop(), depth + 1
+            operands = [left, self.infix(level + 1, depth)]
+            while sign in ("+", "*", "&&", "||") and self.accept(sign):
+                operands.append(self.infix(level + 1, depth))
+            left = call(_INFIX[level][sign], *operands)
         return left
 
     def signed(self, depth: int) -> Expr:

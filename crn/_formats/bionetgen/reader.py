@@ -29,7 +29,6 @@ _COMMENTARY = (
 _DIRECTIVE = re.compile(r"(substanceUnits|setOption|version)\s*\(.*\)\s*;?|(begin|end)\s+model")
 _DEFINITION = re.compile(r"(?:[0-9]+\s+)?([^\W\d]\w*)(?:\(\s*\)\s*=?|\s*=|\s)\s*(.+)")
 _NAMED_LAW = re.compile(r"(?:(\S+)\*)?(Ele|Sat|MM|Hill)((?:\s+[\w.][\w.+-]*)+)")
-_COMMA = re.compile(r"\s+,\s*|,\s+")
 _PASTED = {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{MULTIPLICATION SIGN}": "*"}
 
 
@@ -183,7 +182,7 @@ class _Reader:
     def reaction(self, where: str, text: str) -> Rule:
         fields = text.split(None, 3)
         if len(fields) == 4 and fields[3] not in self.formulas:
-            fields = _COMMA.sub(",", text).split(None, 3)
+            fields = ",".join(map(str.strip, text.split(","))).split(None, 3)
         if len(fields) < 4 or not fields[0].isdecimal():
             raise located(
                 where, "expected a number, reactants, products and a rate, as in '1 1,2 3 k'."

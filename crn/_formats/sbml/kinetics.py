@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
@@ -135,19 +136,21 @@ class Splitter:
         return [] if expr == ZERO else self.terms(expr)
 
     def product_terms(self, expr: Expr) -> list[_Term]:
-        """Only one factor may have a sign, and it may not be the divisor."""
-        factors = list(expr.args)
-        parts = [[] if self.is_falling_factor(arg) else self.terms(arg) for arg in factors]
-        signed = [i for i, terms in enumerate(parts) if not all(t.forward for t in terms)]
-        if not signed:
-            return [_Term(True, expr)]
-        at = signed[0]
-        if len(signed) > 1 or (expr.op == "div" and at == 1):
+        """Only one factor may be a difference, and it may not be the divisor."""
+        parts = [self.factor_terms(factor) for factor in expr.args]
+        differences = [i for i, terms in enumerate(parts) if len(terms) > 1]
+        if len(differences) > 1 or (expr.op == "div" and differences == [1]):
             raise _Unclear
         return [
-            _Term(forward, expr.with_args([*factors[:at], rate, *factors[at + 1 :]]))
-            for forward, rate in parts[at]
+            _Term(
+                sum(not t.forward for t in choice) % 2 == 0, expr.with_args(t.rate for t in choice)
+            )
+            for choice in itertools.product(*parts)
         ]
+
+    def factor_terms(self, factor: Expr) -> list[_Term]:
+        terms = [] if self.is_falling_factor(factor) else self.terms(factor)
+        return [_Term(True, factor)] if all(term.forward for term in terms) else terms
 
     def is_falling_factor(self, expr: Expr) -> bool:
         """The `A - 1` in `k*A*(A - 1)`, where two copies of A react."""

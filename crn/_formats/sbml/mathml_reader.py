@@ -12,7 +12,7 @@ import libsbml
 from crn import _limits
 from crn._errors import located, suggestion
 from crn._formats.sbml.vocabulary import MATHML_NAMES, TRUTHS
-from crn._model.expr import ONE, TIME, ZERO, Expr, call, name, num, product, total
+from crn._model.expr import ONE, TIME, UNARY_FUNCTIONS, ZERO, Expr, call, name, num, product, total
 
 RATE_OF = "rateOf"  # an operator that lasts only until ids are given their meaning
 _ARGUMENT = "argument"
@@ -89,7 +89,7 @@ class MathReader:
         wanted = self.definitions[function].getNumArguments()
         if len(arguments) != wanted:
             raise located(where, f"'{function}' takes {wanted} argument(s), not {len(arguments)}.")
-        return body.rewrite(lambda node: arguments[node.value] if node.op == _ARGUMENT else None)
+        return _substitute(body, arguments, {})
 
     def body(self, function: str, where: str) -> Expr:
         if function not in self.bodies:
@@ -113,6 +113,15 @@ def within_limit(expr: Expr, where: str) -> Expr:
     if expr.size > _limits.EXPRESSION_SIZE:
         raise located(where, f"a formula expands to over {_limits.EXPRESSION_SIZE:,} terms.")
     return expr
+
+
+def _substitute(node: Expr, arguments: list[Expr], done: dict[Expr, Expr]) -> Expr:
+    """Equal parts are rewritten once, so nested calls cost little however far they expand."""
+    if not node.args:
+        return arguments[node.value] if node.op == _ARGUMENT else node
+    if node not in done:
+        done[node] = node.with_args([_substitute(arg, arguments, done) for arg in node.args])
+    return done[node]
 
 
 def _number(node: Any) -> float:
@@ -139,9 +148,9 @@ def _apply(operator: str, operands: list[Expr]) -> Expr | None:
         return _ANY_COUNT[operator](operands)
     if operator in ("min", "max") and operands:
         return call(operator, *operands) if len(operands) > 1 else operands[0]
-    if operator in ("eq", "lt", "gt", "leq", "geq"):
+    if operator in ("eq", "lt", "gt", "leq", "geq") and len(operands) > 1:
         return _all([call(_OURS[operator], a, b) for a, b in pairwise(operands)])
-    if operator == "neq" and len(operands) <= _limits.NESTING:
+    if operator == "neq" and 1 < len(operands) <= _limits.NESTING:
         return _all([call("ne", a, b) for a, b in combinations(operands, 2)])
     if len(operands) == 2 and operator in _BINARY:
         return _BINARY[operator](*operands)
@@ -155,8 +164,8 @@ def _unary(operator: str, x: Expr) -> Expr | None:
         return ONE / call(_RECIPROCALS[operator], x)
     if operator.removeprefix("arc") in _RECIPROCALS:
         return call("a" + _RECIPROCALS[operator.removeprefix("arc")], ONE / x)
-    op = (_OURS | {RATE_OF: RATE_OF, "root": "sqrt", "log": "log10"}).get(operator)
-    return None if op in (None, "div", "pow", "min", "max", "ne") else call(str(op), x)
+    op = (_OURS | {RATE_OF: RATE_OF, "root": "sqrt", "log": "log10"}).get(operator, "")
+    return call(op, x) if op in (*UNARY_FUNCTIONS, "not", RATE_OF) else None
 
 
 def _truth(op: str, operands: Sequence[Expr], empty: Expr) -> Expr:

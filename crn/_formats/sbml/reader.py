@@ -29,6 +29,8 @@ def parse(text: str, path: str, *, lines: bool = True) -> Scheme:
         scheme = _translate(source)
     except RecursionError:
         raise located(path, "a formula, or a chain of formulas, is nested too deeply.") from None
+    if not scheme.quantities:
+        raise located(path, "the model is empty: it has no species, parameter or reaction.")
     source.warn_of_assumptions()
     return scheme
 
@@ -49,13 +51,14 @@ def _translate(source: Source) -> Scheme:
     reactions.resolve()
     quantities = read_quantities(symbols)
     rules = tuple(reactions.rules(quantities))
+    is_unnamed = source.is_ours or model.getId() == "__main"  # which Antimony makes up
     return Scheme(
         tuple(quantities.values()),
         rules,
         events,
         (*rate_rules, *reactions.rate_rules),
         ode_only=tuple(dict.fromkeys([*source.ode_only, *reactions.ode_only])),
-        name=model.getName() or ("" if source.is_ours else model.getId()),
+        name=model.getName() or ("" if is_unnamed else model.getId()),
     )
 
 

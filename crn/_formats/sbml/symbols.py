@@ -107,6 +107,9 @@ class Symbols:
         )
         has_value = as_concentration or species.isSetInitialAmount()
         symbol = self.declare(species, "species", value if has_value else None)
+        if as_concentration and species.isSetInitialAmount():
+            message = f"'{symbol.id}' has both an initial amount and a concentration. Keep one."
+            raise located(symbol.where, message)
         symbol.fixed = species.getBoundaryCondition() or species.getConstant()
         element = self.source.model.getCompartment(species.getCompartment())
         compartment = self.find(species.getCompartment(), symbol.where, "compartment")
@@ -191,6 +194,19 @@ class Symbols:
         growth = self.rate_of(name(species.compartment.id), where)
         return ZERO if growth == ZERO else species.meaning * growth
 
+    def jumps(self, symbol: Symbol) -> bool:
+        """Whether an event sets it, or anything that its formula depends on."""
+        seen, waiting = {symbol.id}, [symbol]
+        while waiting:
+            symbol = waiting.pop()
+            if symbol.set_by_event:
+                return True
+            nodes = symbol.assigned[0].walk() if symbol.assigned else ()
+            fresh = ({node.value for node in nodes if node.op == "name"} - seen) & self.by_id.keys()
+            seen |= fresh
+            waiting += [self.by_id[key] for key in fresh]
+        return False
+
     def rate_rules(self) -> Iterator[RateRule]:
         for symbol in self.by_id.values():
             if symbol.rate:
@@ -198,5 +214,12 @@ class Symbols:
                 if symbol.is_scaled:
                     dilution = self.dilution(symbol, where)
                     rate = rate * symbol.size if dilution == ZERO else rate * symbol.size + dilution
+                elif symbol.stores_concentration and self.jumps(symbol.compartment or symbol):
+                    raise located(
+                        where,
+                        f"a rate rule on the concentration of '{symbol.id}' is not supported where "
+                        "an event changes its compartment through an assignment rule. "
+                        "Let the event set the compartment itself.",
+                    )
                 symbol.used = True
                 yield RateRule(symbol.stored, rate, where)

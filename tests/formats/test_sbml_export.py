@@ -1,0 +1,120 @@
+"""Exported SBML is valid, means the same to a peer, and reads back as the same network."""
+
+from pathlib import Path
+
+import libsbml
+import numpy as np
+import pytest
+import roadrunner
+
+import crn
+
+ROOT = Path(__file__).parents[2]
+MODELS = {
+    "dimers": """
+        species A = 90, B = 0, C = 0
+        fixed species F = 3
+        parameter k = 0.1 / 3, j = 0.012345678901234567
+        observable total = A + 2 * B
+        let brake = 1 + (B / 20)^2
+        2 A <-> B, k = j, k
+        4 A -> C, k = 1e-7
+        F + B -> F + B + A, k = 0.1 / (1 + C)
+        0 -> A, rate = 5 / brake
+        event: when time >= 2.25 then A = A + 30
+    """,
+    "names": """
+        species "Nostoc sp." = 40, "Nostoc_sp" = 1, μ = 2, "2<b> &amp; 生" = 0
+        parameter "time" = 0.5, default = 2, network = 1
+        "Nostoc sp.": "Nostoc sp." -> μ + "2<b> &amp; 生", k = "time" * default / network
+    """,
+    "families": """
+        set cells = 1..3
+        species X[i] = 10 * i for i in cells
+        observable total = sum(X[*])
+        hop: X[i] -> X[i+1], k = 1 for i in cells if i < 3
+        death: any(X[*]) -> 0, k = 0.1
+    """,
+    "continuous": """
+        compartment V = 2
+        species X in V = 4, Y in V = 1, Z = 1
+        parameter p = 1, q = -0.5
+        observable gate = (X > 3) + mod(-time, 7) + min(p, 1.2) + log10(V) + sqrt(V) + if(q, 1, 2)
+        X -> Y, rate = V * [X] * p
+        V' = 0.1
+        X' = sin(time)^2
+        Z' = q * Z
+        event: when time > 1.1 then [Y] = 3, p = 2 with delay = 0.52, priority = 1
+    """,
+}
+EXAMPLES = {path.stem: path.read_text("utf-8") for path in sorted(ROOT.glob("examples/*.crn"))}
+ODE = {"t_end": 4, "points": 9, "method": "ode", "rtol": 1e-10, "atol": 1e-10}
+
+
+def exported(folder, text):
+    net = crn.parse(text)
+    net.save(folder / "out.xml")
+    return net, folder / "out.xml"
+
+
+@pytest.mark.parametrize("name", MODELS | EXAMPLES)
+def test_libsbml_finds_it_consistent(tmp_path, name):
+    document = libsbml.readSBMLFromFile(str(exported(tmp_path, (MODELS | EXAMPLES)[name])[1]))
+    document.checkConsistency()
+    faults = map(document.getError, range(document.getNumErrors()))
+    assert [fault.getMessage() for fault in faults if not fault.isWarning()] == []
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_libroadrunner_and_our_reader_give_the_same_ode(tmp_path, name):
+    net, path = exported(tmp_path, MODELS[name])
+    ours, again = crn.simulate(net, **ODE), crn.simulate(crn.load(path), **ODE)
+    document = libsbml.readSBMLFromFile(str(path))
+    elements = [*document.getModel().getListOfSpecies(), *document.getModel().getListOfParameters()]
+    ids = {element.getName() or element.getId(): element.getId() for element in elements}
+    peer = roadrunner.RoadRunner(str(path))
+    peer.integrator.relative_tolerance = peer.integrator.absolute_tolerance = 1e-11
+    theirs = peer.simulate(0, 4, 9, [ids[label] for label in ours])
+    assert set(again) == set(ours)
+    for label, column in zip(ours, np.array(theirs).T, strict=True):
+        np.testing.assert_allclose(ours[label][0], column, rtol=1e-6, atol=1e-8, err_msg=label)
+        np.testing.assert_allclose(again[label][0], column, rtol=1e-6, atol=1e-8, err_msg=label)
+
+
+@pytest.mark.parametrize("name", ["dimers", "names"])
+def test_the_same_stochastic_network_comes_back(tmp_path, name):
+    net, path = exported(tmp_path, MODELS[name])
+    before, after = net._scheme, crn.load(path)._scheme
+    assert after.by_name == before.by_name
+    assert (after.rules, after.events, after.ode_only) == (before.rules, before.events, ())
+
+
+def test_a_bar_on_stochastic_runs_survives(tmp_path):
+    _, path = exported(tmp_path, 'species X = 1\nX -> 0, k = 1\node_only "it is in moles"')
+    with pytest.raises(crn.ModelError, match="it is in moles"):
+        crn.simulate(crn.load(path), 1)
+
+
+def test_the_first_export_format_still_opens():
+    net = crn.load(ROOT / "tests/stored/export-1.xml")
+    assert net.species == ("Nostoc sp.", "B")
+    assert net._scheme.rules == crn.parse(STORED)._scheme.rules
+
+
+STORED = """
+    species "Nostoc sp." = 10, B = 0
+    pairing: 2 "Nostoc sp." -> B, k = 0.5
+"""
+
+
+def test_a_newer_export_format_is_refused(tmp_path):
+    _, path = exported(tmp_path, STORED)
+    path.write_text(path.read_text().replace('format="1"', 'format="2"'))
+    with pytest.raises(crn.ModelError, match=r"format 2.*Upgrade"):
+        crn.load(path)
+
+
+def test_a_law_edited_in_another_tool_is_read_as_written(tmp_path):
+    _, path = exported(tmp_path, STORED)
+    path.write_text(path.read_text().replace("<ci>Nostoc_sp</ci>", "<cn>3</cn>"))
+    assert float(crn.load(path).reactions[0].rate_law) == 4.5

@@ -1,0 +1,160 @@
+"""Bad or unsupported SBML gets one message that names the cause."""
+
+import re
+
+import pytest
+from pytest import approx
+from support import sbml
+from support.sbml import (
+    assign,
+    document,
+    event,
+    function,
+    initial,
+    load,
+    load_text,
+    model,
+    parameter,
+    rate,
+    reaction,
+    species,
+    tag,
+)
+
+import crn
+
+BASE = species("X", 1), parameter("p", 1)
+DOUBLING = [function(f"f{i + 1}", f"lambda(x, f{i}(x) + f{i}(x))") for i in range(40)]
+DEEP = "<apply><minus/>" * 2000 + "<ci>p</ci>" + "</apply>" * 2000
+
+
+@pytest.mark.parametrize(
+    ("elements", "message"),
+    [
+        ([tag("algebraicRule", sbml.math("X - p"))], "algebraic rules"),
+        ([rate("p", "delay(X, 1)")], r"delay\(\)"),
+        ([function("f", "lambda(x, delay(x, 1))"), event("f(X) > 1", p="2")], r"delay\(\)"),
+        ([reaction("X ->", "P * X")], "'P' is not declared. Did you mean 'p'"),
+        ([reaction("Y ->", "1")], "'Y' is not a species"),
+        ([species("Y", 1, compartment="cel")], "Did you mean 'cell'"),
+        ([parameter("X", 2)], "'X' is used twice"),
+        ([parameter("k"), reaction("X ->", "k * X")], "'k' has no value"),
+        ([reaction("X ->", "X"), rate("X", "1")], "both this reaction and a rule change 'X'"),
+        ([assign("p", "1"), initial("p", "2")], "'p' is already defined"),
+        ([assign("p", "1"), event("time > 1", p="2")], "'p' is already defined"),
+        ([rate("p", "1"), rate("p", "2")], "second formula"),
+        ([reaction("X ->", "X"), rate("J", "1")], "'J' is already defined"),
+        ([assign("p", "p + 1"), reaction("X <->", "p")], "in terms of itself"),
+        ([rate("p", "rateOf(p)")], "depends on itself"),
+        ([rate("p", "g(1)")], "'g' is not defined"),
+        ([function("f", "lambda(x, f(x))"), rate("p", "f(1)")], "calls itself"),
+        ([function("f", "lambda(x, x)"), rate("p", "f(1, 2)")], "takes 1 argument"),
+        ([function("f0", "lambda(x, x)"), *DOUBLING, rate("p", "f40(1)")], "expands to over"),
+        ([rate("p", "<apply><divide/><cn>1</cn></apply>")], "divide"),
+        ([rate("p", "<apply><lt/><cn>1</cn></apply>")], "lt"),
+        ([rate("p", "<cn>1,5</cn>")], "'1,5' is not a number"),
+        ([rate("p", DEEP)], "nested over"),
+        ([parameter("k", "1,5")], "not valid SBML"),
+        ([species("Y", initialAmont=1)], "initialAmont"),
+        ([species("Y", 1, initialConcentration=2)], "both an initial amount and"),
+        (
+            [
+                *(species("Y", initialConcentration=1), rate("Y", "1")),
+                *(assign("cell", "p"), event("time > 1", p="2")),
+            ],
+            "through an assignment rule",
+        ),
+    ],
+)
+def test_faults_are_named_with_their_line(tmp_path, elements, message):
+    with pytest.raises(crn.ModelError, match=rf"model\.xml:\d+: .*{message}"):
+        load(tmp_path, *BASE, *elements)
+
+
+def level_3_1(text):
+    return text.replace("version2/core", "version1/core").replace('version="2"', 'version="1"')
+
+
+FBC = '<fbc:listOfObjectives fbc:activeObjective="o"/></model>'
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (level_3_1(document(model(*BASE, reaction("X ->", "X", fast=True)))), "fast reaction"),
+        (document(model(*BASE), "qual"), "package qual"),
+        (document(model().replace("</model>", FBC), "fbc").replace("true", "false"), "package fbc"),
+        (document(""), "no <model>"),
+        (document(model(*BASE))[:-30], "not well-formed XML"),
+        ("", "not well-formed XML"),
+        ("<html><body/></html>", "not SBML"),
+        (document(model()).replace('level="3"', 'level="4"'), "not valid SBML"),
+    ],
+    ids=range(8),
+)
+def test_whole_documents(tmp_path, text, message):
+    with pytest.raises(crn.ModelError, match=message):
+        load_text(tmp_path, text)
+
+
+def test_entities_are_never_expanded(tmp_path):
+    (tmp_path / "other.txt").write_text("private")
+    doctype = f'<!DOCTYPE sbml [<!ENTITY x SYSTEM "{(tmp_path / "other.txt").as_uri()}">]>'
+    text = document(model(*BASE, id="&x;")).replace("\n", doctype, 1)
+    with pytest.raises(crn.ModelError, match="DOCTYPE"):
+        load_text(tmp_path, text)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "iso-8859-1"])
+def test_encodings_and_leading_space(tmp_path, encoding):
+    text = document(model(*BASE)).replace('id="m"', 'id="m" name="Schlögl"')
+    declared = text.replace("UTF-8", encoding.removesuffix("-sig"))
+    (tmp_path / "a b.XML").write_text("\n " + declared, encoding=encoding, newline="\r\n")
+    assert crn.load(tmp_path / "a b.XML")._scheme.name == "Schlögl"
+
+
+def submodel(key, reference):
+    return tag("comp:submodel", **{"comp:id": key, "comp:modelRef": reference})
+
+
+def importing(source):
+    external = tag("comp:externalModelDefinition", **{"comp:id": "part", "comp:source": source})
+    body = model(submodel("a", "part")) + tag("comp:listOfExternalModelDefinitions", external)
+    return document(body, "comp")
+
+
+def test_external_models_are_found_beside_the_file_that_names_them(tmp_path):
+    (tmp_path / "my parts").mkdir()
+    leaf = document(model(species("X", 2), reaction("-> X", "3")))
+    (tmp_path / "my parts/leaf.xml").write_text(leaf, encoding="utf-16")
+    (tmp_path / "my parts/middle.xml").write_text(importing("file:leaf.xml"))
+    net = load_text(tmp_path, importing("my%20parts/middle.xml"))
+    assert sbml.solve(net, "a__a__X") == approx([5])
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("urn:example:model", "not a local file"),
+        ("absent.xml", "'absent.xml', which is not there"),
+        ("model.xml", "contains itself"),
+    ],
+)
+def test_external_models_that_cannot_be_used(tmp_path, source, message):
+    with pytest.raises(crn.ModelError, match=re.escape(message)):
+        load_text(tmp_path, importing(source))
+
+
+def test_a_url_is_never_fetched(tmp_path, listener):
+    with pytest.raises(crn.ModelError, match="not a local file"):
+        load_text(tmp_path, importing(listener))
+
+
+def test_submodels_cannot_multiply_without_bound(tmp_path):
+    def level(i):
+        parts = [submodel(key, f"m{i - 1}") for key in "ab" if i]
+        return model(*parts, name="comp:modelDefinition", id=f"m{i}")
+
+    definitions = tag("comp:listOfModelDefinitions", "".join(map(level, range(30))))
+    with pytest.raises(crn.ModelError, match="submodels"):
+        load_text(tmp_path, document(model(submodel("a", "m29")) + definitions, "comp"))
