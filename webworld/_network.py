@@ -31,7 +31,7 @@ def network(
     `scheme` replaces the variant's reactions: it is a `.crn` file, or text of several lines
     such as an edited `webworld.scheme(variant)`.
     """
-    text, source = _scheme_text(variant, scheme)
+    text, source = scheme_text(variant, scheme)
     return _build(web, text, source, mu, omega)
 
 
@@ -39,7 +39,7 @@ def portable_network(
     web: Web, variant: str, mu: float, omega: float, scheme: str | None, freeze_ess: bool
 ) -> crn.Network:
     """The network without a call to the ESS solver, which no file can hold."""
-    text, source = _scheme_text(variant, scheme)
+    text, source = scheme_text(variant, scheme)
     if scheme is None and variant.startswith("II") and mu == 0:
         text = _schemes.without_mutation(text)
     if _schemes.uses_ess(text):
@@ -54,7 +54,7 @@ def portable_network(
     return _build(web, text, source, mu, omega)
 
 
-def _scheme_text(variant: str, scheme: str | os.PathLike[str] | None) -> tuple[str, str]:
+def scheme_text(variant: str, scheme: str | os.PathLike[str] | None) -> tuple[str, str]:
     """The text of a scheme, and its name for messages."""
     _schemes.checked_variant(variant)
     if scheme is None:
