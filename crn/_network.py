@@ -107,10 +107,10 @@ class Network:
 
     def describe(self, *, expand: bool = False, odes: bool = False, latex: bool = False) -> str:
         """The network as declared; or its explicit reactions with their laws, or its ODEs."""
-        from crn._inspect.describe import as_latex, as_text
+        from crn._inspect.describe import describe
 
         scheme = self._explicit if expand or odes else self._scheme
-        return (as_latex if latex else as_text)(scheme, expand, odes)
+        return describe(scheme, expand, odes, latex)
 
     def code(self) -> str:
         """The code that is generated to simulate this network."""

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
+from crn import _limits
+from crn._errors import ModelError
 from crn._formats.text import dumps
 from crn._inspect import latex, plain
 from crn._model import laws
@@ -15,8 +17,17 @@ _NOTEBOOK_ROWS = 40
 _NOTEBOOK_ROW_LENGTH = 4000
 
 
-def as_text(scheme: Scheme, expand: bool, odes: bool) -> str:
+def describe(scheme: Scheme, expand: bool, odes: bool, typeset: bool) -> str:
     """With `expand` or `odes`, the scheme's rules must be explicit."""
+    if (expand or odes) and sum(rule.law.size for rule in scheme.rules) > _limits.LISTED_SIZE:
+        raise ModelError(
+            f"the explicit laws have more than {_limits.LISTED_SIZE:,} parts, too many to list. "
+            "Show the network as it is declared, or take single laws from net.reactions."
+        )
+    return (_as_latex if typeset else _as_text)(scheme, expand, odes)
+
+
+def _as_text(scheme: Scheme, expand: bool, odes: bool) -> str:
     if not (expand or odes):
         return dumps(scheme, abridged=True).rstrip("\n")
     sections = [plain.reactions(scheme)] if expand else []
@@ -27,8 +38,7 @@ def as_text(scheme: Scheme, expand: bool, odes: bool) -> str:
     return "\n\n".join(map("\n".join, sections))
 
 
-def as_latex(scheme: Scheme, expand: bool, odes: bool) -> str:
-    """With `expand` or `odes`, the scheme's rules must be explicit."""
+def _as_latex(scheme: Scheme, expand: bool, odes: bool) -> str:
     blocks: list[Iterable[str]] = []
     grounder = Grounder(scheme)
     if expand:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import unicodedata
+from functools import lru_cache
 
 from crn._formats.text.expressions import ADD, AND, ATOM, COMPARE, MULTIPLY, NOT, OR, POWER
 from crn._model import laws
@@ -101,6 +102,7 @@ def formula(node: Expr, weakest: int = OR) -> str:
     return written if level >= weakest else rf"\left({written}\right)"
 
 
+@lru_cache(maxsize=1024)  # explicit laws repeat long sums
 def _written(node: Expr) -> tuple[str, int]:
     op, args = node.op, node.args
     if op in _INFIX:
@@ -150,7 +152,7 @@ def _atom(node: Expr) -> str:
         case "wild":
             return r"\ast "
         case "item":
-            return f"{_symbol(node.value)}_{{{','.join(parts)}}}" if node.value else ",".join(parts)
+            return f"{_symbol(node.value or 'observable')}_{{{','.join(parts)}}}"
         case "if":
             condition, then, otherwise = parts
             return (

@@ -35,19 +35,24 @@ class Checker:
         self.quantities = quantities
         self.sets = sets
         self.where = ""
-        self._sound: set[tuple[Expr, Bound]] = set()
+        self._sound: dict[int, Bound] = {}
 
     @cached_property
     def _labels(self) -> set[Label]:
         return all_labels(self.sets.values())
 
+    @cached_property
+    def _scalars(self) -> set[str]:
+        return {name for name, quantity in self.quantities.items() if not quantity.indices}
+
     def error(self, message: str) -> ModelError:
         return located(self.where, message)
 
     def formula(self, node: Expr, bound: Bound) -> None:
-        if node.op != "num" and (node, bound) not in self._sound:
+        # Readers share equal laws, and an identity is quicker to look up than a tree.
+        if node.op != "num" and self._sound.get(id(node)) is not bound:
             self._formula(node, bound, 1)
-            self._sound.add((node, bound))
+            self._sound[id(node)] = bound
 
     def lookup(self, name: str) -> Quantity:
         if name in self.quantities:
@@ -126,8 +131,10 @@ class Checker:
                 bound = self.domain(node.value, bound, depth)
             else:
                 self._arguments(node)
+            self._extent(node, depth + 1)
             for arg in node.args:
-                self._formula(arg, bound, depth + 1)
+                if bound or arg.op != "name" or arg.value not in self._scalars:
+                    self._formula(arg, bound, depth + 1)
 
     def _index(self, node: Expr, bound: Bound, depth: int) -> None:
         """A subscript, or the condition of a domain."""

@@ -158,13 +158,11 @@ def _definitions(scheme: Scheme) -> None:
 def _uses(value: Expr) -> dict[str, int]:
     """The quantities in an expression, each with the greatest depth at which it stands."""
     found: dict[str, int] = {}
-    stack = [(value, 1)]
-    while stack:
-        node, depth = stack.pop()
-        if node.op in ("name", "item"):
-            found[node.value] = max(depth, found.get(node.value, 0))
-        else:
-            stack += [(arg, depth + 1) for arg in node.args]
+    level, depth = [value], 1
+    while level:
+        found.update({node.value: depth for node in level if node.op in ("name", "item")})
+        level = [arg for node in level if node.op != "item" for arg in node.args]
+        depth += 1
     return found
 
 

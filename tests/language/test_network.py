@@ -149,3 +149,9 @@ def test_names_never_become_latex():
         assert shown.isascii()
         assert r"\backslash input\{x\}\ \$a\_b{\wedge}c\%\ \&\ \#{\sim}\ {<}b{>}" in shown
         assert r"\input" not in shown
+
+
+def test_a_listing_too_long_to_read_is_refused():
+    net = crn.parse("species X[i] = 1 for i in 1..5000\nX[i] -> 0, k = sum(X[*]) for i in 1..5000")
+    with pytest.raises(crn.ModelError, match="too many to list"):
+        net.describe(expand=True)

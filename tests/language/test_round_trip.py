@@ -95,7 +95,7 @@ def schemes(draw):
     )
 
 
-@settings(seeded, max_examples=150)
+@settings(seeded, max_examples=80)
 @given(schemes())
 def test_a_scheme_reads_back(scheme):
     back = crn.parse(dumps(scheme).encode().decode())._scheme

@@ -193,7 +193,7 @@ class _Reader:
     def _quantity(self, parser: Expressions, kind: Kind, fixed: bool) -> Quantity:
         s = parser.s
         concentration = kind == "species" and s.accept("[")
-        text = "" if kind == "observable" and s.peek() == "[" else s.name(f"the {kind}'s name")
+        text = "" if kind == "observable" and s.peek() == "[" else s.name("a name")
         indices: tuple[str, ...] = ()
         if s.accept("["):
             indices = tuple(parser.separated(parser.index))
