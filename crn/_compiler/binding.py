@@ -10,7 +10,16 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
-from crn._compiler.graph import TIME_SLOT, Graph, Step, gather, is_constant, leaf, numbers_of
+from crn._compiler.graph import (
+    STEPWISE,
+    TIME_SLOT,
+    Graph,
+    Step,
+    gather,
+    is_constant,
+    leaf,
+    numbers_of,
+)
 from crn._compiler.indexing import SCALAR, Frame, Indexer, Relation
 from crn._compiler.sums import Terms, is_whole_combination, weighted_sum
 from crn._errors import ModelError, located
@@ -211,6 +220,8 @@ class Binder:
         if expr.op == "sum":
             return self._sum(expr, frame, "start" if view == "start" else "stored")
         bound = self.graph.combine(expr.op, *[self.bind(arg, frame, view) for arg in expr.args])
+        if bound.op in STEPWISE and not self.stochastic:
+            return self.graph.formula(bound)
         if view == "inlined" and is_whole_combination(bound):
             # As a node, A + B stays put when one turns into the other.
             owners = Terms(np.arange(frame.size), bound)

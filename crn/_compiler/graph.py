@@ -25,7 +25,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crn._compiler.indexing import spans
-from crn._model.expr import Expr
+from crn._model.expr import COMPARISONS, Expr
 
 TIME_SLOT = 0
 ONE_SLOT = 1  # always 1: the constant term of a sum, and a harmless target for padding
@@ -34,6 +34,8 @@ ONE_SLOT = 1  # always 1: the constant term of a sum, and a harmless target for 
 GIVEN, SUM = 0, 1
 
 LARGEST_UNROLLED_POWER = 16
+# In the ODE, each use of these operators is a node of its own, so that its jumps can be sought.
+STEPWISE = (*COMPARISONS, "floor", "ceil")
 
 
 @dataclass(frozen=True, eq=False)

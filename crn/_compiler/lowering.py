@@ -14,6 +14,7 @@ from crn._compiler.binding import Binder, Place, reported_at
 from crn._compiler.channels import ChannelBuilder, Channels
 from crn._compiler.flows import Flows, add_flows
 from crn._compiler.graph import Graph, Nodes, numbers_of
+from crn._compiler.switches import Switches, add_switches
 from crn._model.expr import ZERO, Expr, call, name
 from crn._model.scheme import Assignment, Event, Scheme, member_name
 
@@ -53,6 +54,7 @@ class Lowered:
     events: tuple[LoweredEvent, ...]
     rate_rules: tuple[tuple[int, int], ...]  # a state slot, and the slot of its derivative
     flows: Flows | None  # the ODE's right-hand side
+    switches: Switches | None
 
     @cached_property
     def state_names(self) -> list[str]:
@@ -98,6 +100,7 @@ def lower(scheme: Scheme, stochastic: bool) -> Lowered:
             rate_rules.append((_slot(binder, rate_rule.target), _slot(binder, rate_rule.rate)))
     channels = builder.finish()
     flows = None if stochastic else add_flows(binder.graph, channels, rate_rules)
+    switches = None if flows is None else add_switches(binder.graph, flows)
     return Lowered(
         scheme=scheme,
         graph=binder.graph,
@@ -109,6 +112,7 @@ def lower(scheme: Scheme, stochastic: bool) -> Lowered:
         events=events,
         rate_rules=tuple(rate_rules),
         flows=flows,
+        switches=switches,
     )
 
 

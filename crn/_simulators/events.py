@@ -49,6 +49,11 @@ class Events:
         self.truth[:] = [not event.source.fires_at_start for event in self._events]
 
     @property
+    def drew_lots(self) -> bool:
+        """Whether chance has broken a tie in this run."""
+        return self._random is not None
+
+    @property
     def next_due(self) -> float:
         return min((pending.due for pending in self._pending), default=math.inf)
 

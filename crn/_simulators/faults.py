@@ -51,8 +51,8 @@ def round_counts(state: np.ndarray, species: slice) -> int | None:
     return None
 
 
-def _moment(state: np.ndarray, run: int) -> str:
-    return f"at time {state[TIME_SLOT]:.6g} of run {run}"
+def _moment(state: np.ndarray, run: int | None) -> str:
+    return f"at time {state[TIME_SLOT]:.6g}" + ("" if run is None else f" of run {run}")
 
 
 def _rates(laws: Laws, state: np.ndarray) -> np.ndarray:
@@ -63,7 +63,11 @@ def _rates(laws: Laws, state: np.ndarray) -> np.ndarray:
 
 
 def _inputs(lowered: Lowered, channel: int, state: np.ndarray) -> str:
-    needed = lowered.nodes.needed_by([lowered.channels.rates[channel]])
+    return describe_inputs(lowered, lowered.channels.rates[channel], state)
+
+
+def describe_inputs(lowered: Lowered, node: int, state: np.ndarray) -> str:
+    needed = lowered.nodes.needed_by([node])
     slots = FIRST_SPECIES + np.flatnonzero(needed[FIRST_SPECIES : len(state)])
     listed = [f"{lowered.state_names[slot]} = {state[slot]:.15g}" for slot in slots[:8]]
     return f", with {', '.join(listed)}{', ...' if len(slots) > 8 else ''}" if listed else ""
@@ -113,14 +117,14 @@ def explosion(laws: Laws, state: np.ndarray, run: int) -> SimulationError:
     )
 
 
-def no_branch(laws: Laws, state: np.ndarray, run: int, channel: int) -> SimulationError:
+def no_branch(laws: Laws, state: np.ndarray, run: int | None, channel: int) -> SimulationError:
     return SimulationError(
         f"The weights in pick(...) of {laws.lowered.describe_channel(channel)} are all 0, or one "
         f"is negative or not finite, {_moment(state, run)}. For all 0, add an `else` product."
     )
 
 
-def undecided(state: np.ndarray, run: int) -> SimulationError:
+def undecided(state: np.ndarray, run: int | None) -> SimulationError:
     return SimulationError(
         f"A trigger or rate cannot be bounded over any stretch of time {_moment(state, run)}. "
         "Rewrite it so that terms in `time` do not cancel each other."

@@ -1,61 +1,186 @@
-"""Solves the ODE of a batch, from event to event."""
+"""Solves the ODE of a batch, from one event or switch to the next."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack
+from typing import Protocol
 
 import numpy as np
 
+from crn._compiler.graph import TIME_SLOT
 from crn._errors import SimulationError
 from crn._simulators.events import Events
-from crn._simulators.job import Batch
-from crn._simulators.ode.system import System
+from crn._simulators.faults import undecided
+from crn._simulators.job import WORKING, Batch, Job
+from crn._simulators.ode import sundials
+from crn._simulators.ode.course import Course
+from crn._simulators.ode.cvode import Cvode
+from crn._simulators.ode.faults import Scene
+from crn._simulators.ode.layout import ARRIVED, CHANGED, FAILED
+from crn._simulators.ode.tolerances import Tolerances
+
+# The solver is stuck if this many steps gain so small a share of the time elapsed, or of the run.
+_STALL_STEPS, _STALL_OF_ELAPSED, _STALL_OF_RUN = 200_000, 1e-5, 1e-12
+_STEPS_PER_STOP = 10
+_MOST_REBOUNDS = 100
+# Nothing moves in less time than this, and a solver's first step would underflow.
+_INSTANT = 1e-200
+
+
+class Stepper(Protocol):
+    """Times are on the solver's clock, which is 0 at a restart."""
+
+    def restart(self, rtol: float, atol: np.ndarray) -> None:
+        """Forget the past, and start from the course's first term."""
+
+    def aim(self, stop: float) -> None: ...
+
+    def advance(self) -> int:
+        """Take steps for some tens of milliseconds at most, and give the course's status."""
 
 
 def run_ode(
     batch: Batch, rtol: float | None, atol: float | None, report: Callable[[float], None]
 ) -> None:
-    for row, run in enumerate(batch.runs):
-        _solve(batch, row, run, rtol or 1e-8, atol or 1e-12)
+    """Chance only breaks ties between events. If the first run has none, the rest are copies."""
+    warned: list[str] = []
+    for row, number in enumerate(batch.runs):
+        with ExitStack() as cleanup:
+            run = _Run(batch.job, batch.data[row], rtol, atol, cleanup)
+            for share in run.solve(number):
+                report(row + share)
+        if run.warning and not warned:
+            warned.append(run.warning)
+            warnings.warn(run.warning, stacklevel=3)
+        if not run.events.drew_lots:
+            batch.data[row + 1 :] = batch.data[row]
+            batch.firings[row:] = 0
+            break
         batch.firings[row] = 0
-        report(row + 1)
+    report(len(batch.runs))
 
 
-def _solve(batch: Batch, row: int, run: int, rtol: float, atol: float) -> None:
-    from scipy.integrate import LSODA
+def _stepper(course: Course, cleanup: ExitStack) -> Stepper | None:
+    if not len(course.slots):
+        return None
+    if library := sundials.load():
+        return Cvode(library, course, cleanup)
+    from crn._simulators.ode.fallback import Fallback
 
-    job, laws = batch.job, batch.job.laws
-    system, events, observer = System(laws), Events(laws, False), job.observer()
-    triggers = [event.trigger for event in laws.lowered.events]
-    steps, state, point = laws.nodes.steps_for(triggers), system.state, 0
-    events.begin(job.seed, run)
+    return Fallback(course)
 
-    def slope(t: float, x: np.ndarray) -> np.ndarray:
-        state[0] = t
-        return np.append(system.derivative(x[:-1]), 0)
 
-    def move(t: float) -> bool:
-        state[0], state[system.slots] = t, path(t)[:-1]
-        system.evaluator.values[: len(state)] = state
-        system.evaluator.evaluate(steps)
-        return bool((system.evaluator.values[triggers] != events.truth).any())
+class _Run:
+    def __init__(
+        self, job: Job, data: np.ndarray, rtol: float | None, atol: float | None, cleanup: ExitStack
+    ) -> None:
+        self._job, self._data = job, data
+        self._course = course = Course(job, data)
+        self._stepper = _stepper(course, cleanup)
+        self._start, self._end = course.state[TIME_SLOT], job.times[-1]
+        self._tolerances = Tolerances(course, self._end - self._start, rtol, atol)
+        self._checkpoint = (self._start, 0)
+        self._rebounds = np.zeros(len(course.structure.watchers.slots), int)
+        self.events = Events(job.laws, counts=False)
+        self.warning: str | None = None
 
-    while True:
-        events.process(state)
-        while point < len(job.times) and job.times[point] <= state[0]:
-            observer.observe(state, batch.data[row, point])
+    def solve(self, number: int) -> Iterator[float]:
+        """Yields the share of the run that is done, now and then."""
+        course, state = self._course, self._course.state
+        self.events.begin(self._job.seed, number)
+        smooth = False
+        while True:
+            before = state.copy()
+            if self._job.laws.lowered.events:
+                self.events.process(state)
+            self._tolerances.notice(before)
+            if self._record_present():
+                return
+            changed = course.take_state()
+            self._count_rebounds(changed)
+            smooth &= state.tobytes() == before.tobytes()
+            smooth &= not course.structure.watchers.is_rough[changed].any()
+            now, stop = state[TIME_SLOT], course.aim(min(self.events.next_due, self._end))
+            # CVODE may already be a rounding error past its last stop.
+            smooth &= stop - now > 1e-9 * (now - course.slopes["origin"])
+            smooth = yield from self._travel(stop, smooth)
+
+    def _record_present(self) -> bool:
+        """Gives whether the run is over."""
+        course, times = self._course, self._job.times
+        point = course.record["point"]
+        while point < len(times) and times[point] <= course.state[TIME_SLOT]:
+            course.observer.observe(course.state, self._data[point])
             point += 1
-        if point == len(job.times):
-            return
-        stop, x = min(events.next_due, job.times[-1]), np.append(state[system.slots], 0)
-        solver, fired = LSODA(slope, state[0], x, stop, rtol=rtol, atol=atol), False
-        while solver.status == "running" and not fired:
-            if solver.step() or not np.isfinite(solver.y).all():
-                raise SimulationError(f"The ODE solver failed at time {solver.t:g}.")
-            path, low, high = solver.dense_output(), solver.t_old, solver.t
-            fired = move(high)
-            while fired and low < (middle := (low + high) / 2) < high:
-                low, high = (low, middle) if move(middle) else (middle, high)
-            while job.times[point] < high:
-                move(job.times[point])
-                observer.observe(state, batch.data[row, point])
-                point += 1
-            move(high)
+        course.record["point"] = point
+        return point == len(times)
+
+    def _travel(self, stop: float, smooth: bool) -> Generator[float, None, bool]:
+        """Go to the stop, or to a change before it. Gives whether the solver could go straight on."""
+        course, stepper = self._course, self._stepper
+        course.record["steps"] += _STEPS_PER_STOP
+        if stepper is None or stop - course.state[TIME_SLOT] < _INSTANT:
+            course.restart()
+            course.follow(arrived=True)
+            yield self._check(WORKING)
+            return False
+        if not smooth:
+            course.restart()
+            stepper.restart(*self._tolerances.choose())
+        stepper.aim(stop - course.slopes["origin"])
+        while True:
+            status = stepper.advance()
+            yield self._check(status)
+            if status in (ARRIVED, CHANGED):
+                return status == ARRIVED
+
+    def _check(self, status: int) -> float:
+        course = self._course
+        course.check_functions()
+        if status == FAILED or self._is_stalled():
+            raise self._failure()
+        if status != WORKING:
+            self._look_for_drains()
+        return (course.record["now"] - self._start) / (self._end - self._start)
+
+    def _is_stalled(self) -> bool:
+        now, steps = self._course.record["now"], self._course.record["steps"]
+        then, steps_then = self._checkpoint
+        if steps - steps_then < _STALL_STEPS:
+            return False
+        self._checkpoint = (now, steps)
+        elapsed, whole = now - self._start, self._end - self._start
+        return now - then < max(_STALL_OF_ELAPSED * elapsed, _STALL_OF_RUN * whole)
+
+    def _failure(self) -> SimulationError:
+        course, laws = self._course, self._job.laws
+        now, state = course.record["now"], course.state.copy()
+        state[TIME_SLOT], state[course.slots] = now, course.terms[0]
+        scene, trouble = Scene(laws, state), course.slopes["trouble"]
+        error = scene.undefined()
+        if error is None and trouble[TIME_SLOT] >= now - 1e-6 * (now - self._start):
+            error = Scene(laws, trouble).undefined()
+        if error is None and not len(course.slots):
+            error = undecided(state, None)
+        return error or scene.failure(*self._tolerances.choose())
+
+    def _count_rebounds(self, changed: np.ndarray) -> None:
+        """A jump rebounds when it changes back before the state has left its threshold."""
+        watchers, settling = self._course.structure.watchers, self._course.watch["settling"] > 0
+        settling[: watchers.clock_count] = False
+        self._rebounds = settling * (self._rebounds + (changed & watchers.is_jump))
+        if self._rebounds.max(initial=0) > _MOST_REBOUNDS:
+            scene = Scene(self._job.laws, self._course.state)
+            raise scene.chatter(watchers.slots[np.argmax(self._rebounds)])
+
+    def _look_for_drains(self) -> None:
+        course = self._course
+        drained, floors = course.structure.drained, course.record["floors"]
+        for n in np.flatnonzero(course.state[course.slots[drained]] < floors):
+            floors[n] = -math.inf
+            self.warning = self.warning or Scene(self._job.laws, course.state).drain(drained[n])
+        if self.warning:
+            floors[:] = -math.inf

@@ -1,8 +1,21 @@
-"""The ODE of a network as a function of a vector, for analysis."""
+"""The ODE of a network as a function of a vector, with its derivatives."""
+
+from __future__ import annotations
+
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
-from crn._compiler.evaluator import Evaluator, Laws
+from crn._compiler import jit
+from crn._compiler.chain_rule import Chain
+from crn._compiler.evaluator import LARGEST_OPTIMISED, Evaluator, Laws
+from crn._compiler.partials import partials_source
+from crn._compiler.records import Record
+from crn._model.expr import Expr
+from crn._simulators.ode.kernel import kernel
+from crn._simulators.ode.layout import GRADIENTS
+from crn._simulators.ode.structure import structure_of
 
 
 class System:
@@ -12,24 +25,69 @@ class System:
     """
 
     def __init__(self, laws: Laws) -> None:
-        flows = laws.lowered.flows
-        assert flows is not None
         self.laws = laws
-        self.slots = flows.slots
+        self._structure = structure_of(laws.lowered)
+        self.slots, self._derivatives = self._structure.flows[:2]
         self.state = laws.initial_state()
         self.start = self.state[self.slots]
         self.evaluator = Evaluator(laws)
-        self._derivatives = flows.derivatives
-        self._steps = laws.nodes.steps_for(flows.derivatives)
 
     def derivative(self, x: np.ndarray) -> np.ndarray:
         values = self.evaluator.values
         values[: len(self.state)] = self.state
         values[self.slots] = x
-        self.evaluator.evaluate(self._steps)
+        self.evaluator.evaluate(self._structure.steps)
         return values[self._derivatives]
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
-        sizes = 1e-6 * np.where(x == 0, 1e-3, abs(x))
-        ends = [self.derivative(x + d) - self.derivative(x - d) for d in np.diag(sizes)]
-        return np.reshape(ends, (len(x), len(x))).T / (2 * sizes)
+        self.derivative(x)
+        return self._jacobian.sparse().toarray()
+
+    @cached_property
+    def _jacobian(self) -> Gradients:
+        return Gradients(self.evaluator, self._structure.chain, len(self.slots))
+
+
+class Gradients:
+    """Runs a chain on the values that an evaluator holds."""
+
+    def __init__(self, evaluator: Evaluator, chain: Chain, size: int) -> None:
+        self._evaluator, self._chain, self._size = evaluator, chain, size
+        blocks, inputs = [], list[int]()
+        for call, slots, first_partial in chain.blocks:
+            blocks += [call.head, call.outputs, len(inputs), first_partial]
+            inputs += slots.tolist()
+        laws = evaluator.laws
+        self.record = Record(
+            GRADIENTS,
+            evaluator=evaluator.record,
+            evaluate=laws.value_code.address("evaluate"),
+            differentiate=_partials_code(laws.shapes, jit.host()).address("differentiate"),
+            partials=np.zeros(chain.partial_count),
+            entries=np.zeros(chain.entry_count),
+            steps=chain.steps,
+            products=chain.products,
+            blocks=[*blocks, 0, 0, len(inputs)],
+            block_inputs=inputs,
+            size=size,
+            step_count=len(chain.steps),
+            product_count=len(chain.products),
+            entry_count=chain.entry_count,
+            block_count=len(chain.blocks),
+        )
+
+    def sparse(self) -> Any:
+        """Of a chain with a root for each variable."""
+        from scipy.sparse import csr_array
+
+        kernel().function("gradients", 1)(self.record.address)
+        self._evaluator.check()
+        entries = self.record["entries"][self._chain.entries]
+        places = (self._chain.rows, self._chain.columns)
+        return csr_array((entries, places), shape=(self._size, self._size))
+
+
+@lru_cache(maxsize=256)
+def _partials_code(shapes: tuple[Expr, ...], target: jit.Target) -> jit.Library:
+    small = sum(shape.size for shape in shapes) <= LARGEST_OPTIMISED / 4
+    return jit.load(partials_source(shapes), optimise=small)

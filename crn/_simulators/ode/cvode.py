@@ -1,0 +1,94 @@
+"""Steps a course with CVODE's backward differentiation formulas (Hindmarsh et al., 2005)."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from ctypes import byref, c_void_p
+
+import numpy as np
+
+from crn._compiler.records import Record
+from crn._simulators.job import Pacer
+from crn._simulators.ode.course import Course
+from crn._simulators.ode.kernel import kernel
+from crn._simulators.ode.layout import SUNDIALS
+from crn._simulators.ode.sundials import Sundials
+
+_BDF, _LEFT = 2, 1
+_KRYLOV_VECTORS = 20
+# A step that lands on a narrow pulse must shrink by many powers of ten.
+_MOST_RETRIES = 50
+
+
+class Cvode:
+    def __init__(self, library: Sundials, course: Course, cleanup: ExitStack) -> None:
+        self._library, self._course, self._cleanup = library, course, cleanup
+        self._context = library.new_context()
+        cleanup.callback(library.SUNContext_Free, byref(self._context))
+        self._atol = np.zeros(len(course.slots))
+        self._atol_vector = self._vector(self._atol)
+        terms = [self._vector(row) for row in course.terms]
+        self._solution = terms[0]
+        self._memory = memory = library.CVodeCreate(_BDF, self._context)
+        self._record = Record(
+            SUNDIALS,
+            course=course.record,
+            memory=memory,
+            solution=self._solution,
+            step=library.address("CVode"),
+            last_order=library.address("CVodeGetLastOrder"),
+            derivative=library.address("CVodeGetDky"),
+            vector_data=library.address("N_VGetArrayPointer"),
+            term_vectors=terms,
+        )
+        _require(library.CVodeInit(memory, kernel().address("cvode_slopes"), 0, self._solution))
+        library.CVodeSetUserData(memory, self._record.address)
+        library.CVodeSetMaxHnilWarns(memory, -1)
+        library.CVodeSetMaxErrTestFails(memory, _MOST_RETRIES)
+        library.CVodeSetMaxConvFails(memory, _MOST_RETRIES)
+        if course.structure.chain.complete and course.structure.pattern.complete:
+            self._solve_directly()
+        else:
+            self._solve_by_iteration()
+        cleanup.callback(library.CVodeFree, byref(c_void_p(memory)))
+        self._pacer = Pacer(kernel().function("cvode_advance", 1), self._record, 16)
+
+    def restart(self, rtol: float, atol: np.ndarray) -> None:
+        self._atol[:] = atol
+        _require(self._library.CVodeReInit(self._memory, 0, self._solution))
+        _require(self._library.CVodeSVtolerances(self._memory, rtol, self._atol_vector))
+
+    def aim(self, stop: float) -> None:
+        _require(self._library.CVodeSetStopTime(self._memory, stop))
+
+    def advance(self) -> int:
+        return self._pacer.run()
+
+    def _vector(self, array: np.ndarray) -> int:
+        vector = self._library.N_VMake_Serial(len(array), array.ctypes.data, self._context)
+        self._cleanup.callback(self._library.N_VDestroy, vector)
+        return vector
+
+    def _solve_directly(self) -> None:
+        """The factors are ours. CVODE wants a matrix too, and gets a diagonal that nothing reads."""
+        library, code = self._library, kernel()
+        matrix = library.SUNBandMatrix(len(self._atol), 0, 0, self._context)
+        self._cleanup.callback(library.SUNMatDestroy, matrix)
+        content, solve = self._record.address, code.address("cvode_solve")
+        solver = library.new_direct_solver(self._context, content, solve)
+        self._cleanup.callback(library.SUNLinSolFreeEmpty, solver)
+        _require(library.CVodeSetLinearSolver(self._memory, solver, matrix))
+        _require(library.CVodeSetLinSysFn(self._memory, code.address("cvode_system")))
+
+    def _solve_by_iteration(self) -> None:
+        library, code = self._library, kernel()
+        solver = library.SUNLinSol_SPGMR(self._solution, _LEFT, _KRYLOV_VECTORS, self._context)
+        self._cleanup.callback(library.SUNLinSolFree, solver)
+        _require(library.CVodeSetLinearSolver(self._memory, solver, None))
+        callbacks = code.address("cvode_prepare"), code.address("cvode_precondition")
+        _require(library.CVodeSetPreconditioner(self._memory, *callbacks))
+
+
+def _require(outcome: int) -> None:
+    if outcome < 0:
+        raise RuntimeError(f"CVODE refused a setting, with the code {outcome}")

@@ -1,0 +1,145 @@
+"""Why an ODE cannot be solved any further, or has left the range that makes sense."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from crn._compiler.evaluator import Laws
+from crn._compiler.graph import TIME_SLOT
+from crn._errors import SimulationError
+from crn._simulators.faults import describe_inputs, no_branch
+from crn._simulators.ode.structure import structure_of
+from crn._simulators.ode.system import System
+
+# A variable explodes if its relative growth rate, times the time elapsed, is over this.
+_EXPLOSIVE = 1e9
+_HUGE = 1e150
+
+
+class Scene:
+    """A state, with the reactions and rate rules that act on it: its *causes*, in that order."""
+
+    def __init__(self, laws: Laws, state: np.ndarray) -> None:
+        self._laws, self._lowered, self._state = laws, laws.lowered, state
+        self._structure = structure_of(laws.lowered)
+        self._when = f"at time {state[TIME_SLOT]:.6g}"
+        system = System(laws)
+        self._elapsed = state[TIME_SLOT] - system.state[TIME_SLOT]
+        system.state[:] = state
+        self._slots, self.slopes = system.slots, system.derivative(state[system.slots])
+        rules = np.array([node for _, node in self._lowered.rate_rules], np.int64)
+        self._nodes = np.append(self._lowered.channels.rates, rules)
+        system.evaluator.evaluate(laws.nodes.steps_for(self._nodes))
+        self._values = system.evaluator.values
+        self._rates = self._values[self._nodes]
+
+    def undefined(self) -> SimulationError | None:
+        """The error for a state at which the right-hand side is not finite, if it is not."""
+        flows, x = self._structure.flows, self._state[self._slots]
+        strays = np.isnan(self._values[flows.strays])
+        if np.isfinite(self.slopes).all() and np.isfinite(x).all() and not strays.any():
+            return None
+        if not self._elapsed and not np.isfinite(x).all():
+            slot = self._slots[np.argmin(np.isfinite(x))]
+            return SimulationError(
+                f"'{self._lowered.state_names[slot]}' is {self._state[slot]:g} {self._when}, so "
+                "its ODE cannot be solved. Give it a finite value."
+            )
+        if not abs(x).max() < _HUGE:
+            return self._explosion(int(np.argmax(abs(x))))
+        if not np.isfinite(self._rates).all():
+            return self._bad_rate(int(np.argmin(np.isfinite(self._rates))))
+        if strays.any():
+            channel = flows.strict_channels[np.argmax(strays)]
+            return no_branch(self._laws, self._state, None, channel)
+        variable = int(np.argmin(np.isfinite(self.slopes)))
+        cause = self._main_cause(variable)
+        return SimulationError(
+            f"The rate of change of '{self._name(variable)}' is {self.slopes[variable]:g} "
+            f"{self._when}, under {self._describe(cause)}. Look for an overflow, or for a weight "
+            "in pick(...) that is not finite."
+        )
+
+    def failure(self, rtol: float, atol: np.ndarray) -> SimulationError:
+        """The error for a solver that cannot get past this state."""
+        x = self._state[self._slots]
+        with np.errstate(all="ignore"):
+            variable = int(np.argmax(abs(self.slopes) / (rtol * abs(x) + atol)))
+            growth = self.slopes[variable] / x[variable] * self._elapsed
+        if abs(x[variable]) > _HUGE or (abs(x[variable]) > 1 and growth > _EXPLOSIVE):
+            return self._explosion(variable)
+        cause = self._main_cause(variable)
+        return SimulationError(
+            f"The ODE solver cannot get past time {self._state[TIME_SLOT]:.6g}, where "
+            f"'{self._name(variable)}' is {x[variable]:.6g} and {self._describe(cause)} has the "
+            f"rate {self._rates[cause]:.6g}. Look for a pole or a jump in that law, or loosen "
+            "rtol and atol."
+        )
+
+    def chatter(self, jump: int) -> SimulationError:
+        users = self._laws.nodes.depending_on([jump])[self._nodes]
+        cause = int(np.argmax(users))
+        return SimulationError(
+            f"A condition in {self._describe(cause)} flips back and forth without end "
+            f"{self._when}{self._inputs(cause)}, as each side drives the state to the other. "
+            "Make the law continuous, such as X / (X + 0.001) for if(X > 0, 1, 0)."
+        )
+
+    def drain(self, variable: int) -> str | None:
+        """A warning, if a whole law still consumes this negative species."""
+        channels = len(self._lowered.channels.rates)
+        losses = (self._effects(variable) * self._rates)[:channels] * self._structure.whole_law
+        if not losses.min() < 0:
+            return None
+        return (
+            f"'{self._name(variable)}' is negative by time {self._state[TIME_SLOT]:.6g}, because "
+            f"{self._describe(int(np.argmin(losses)))} keeps consuming it. The ODE uses a `rate` "
+            "as written. To stop at 0, give a law that vanishes with its reactant."
+        )
+
+    def _explosion(self, variable: int) -> SimulationError:
+        return SimulationError(
+            f"'{self._name(variable)}' explodes {self._when}, driven by "
+            f"{self._describe(self._main_cause(variable))}. Limit its growth, or end the run "
+            "earlier."
+        )
+
+    def _bad_rate(self, cause: int) -> SimulationError:
+        remedy = "Look for a division by 0 or an overflow, or cap the law with min(...)."
+        if math.isnan(self._rates[cause]):
+            remedy = "Guard 0/0, and logarithms and roots of negative numbers, with if(...)."
+        return SimulationError(
+            f"The rate of {self._describe(cause)} is {self._rates[cause]:g} {self._when}"
+            f"{self._inputs(cause)}. {remedy}"
+        )
+
+    def _effects(self, variable: int) -> np.ndarray:
+        """What each cause does to a variable. A pool or a branch counts in full."""
+        slot, channels = self._slots[variable], self._lowered.channels
+        here = channels.slot == slot
+        effects = np.zeros(len(channels.rates))
+        np.add.at(effects, channels.channel[here], channels.change[here])
+        for choices, sign in ((channels.pools, -1), (channels.branches, 1)):
+            rows = np.searchsorted(choices.start, np.flatnonzero(choices.species == slot), "right")
+            effects += sign * np.isin(choices.of_channel, rows - 1)
+        effects += channels.otherwise == slot
+        return np.append(effects, [target == slot for target, _ in self._lowered.rate_rules])
+
+    def _main_cause(self, variable: int) -> int:
+        return int(np.argmax(np.where(self._effects(variable), abs(self._rates), -1)))
+
+    def _name(self, variable: int) -> str:
+        return self._lowered.state_names[self._slots[variable]]
+
+    def _inputs(self, cause: int) -> str:
+        return describe_inputs(self._lowered, self._nodes[cause], self._state)
+
+    def _describe(self, cause: int) -> str:
+        number = cause - len(self._lowered.channels.rates)
+        if number < 0:
+            return self._lowered.describe_channel(cause)
+        name = self._lowered.state_names[self._lowered.rate_rules[number][0]]
+        where = self._lowered.scheme.rate_rules[number].where
+        return f"the rate rule for '{name}'" + (f" ({where})" if where else "")

@@ -1,0 +1,64 @@
+"""The solver's tolerances. By default the absolute one follows the model's own units."""
+
+import math
+
+import numpy as np
+
+from crn._simulators.ode.course import Course
+from crn._simulators.ode.system import System
+
+RTOL = 1e-8
+ATOL = 1e-12  # for a variable whose scale is 1 or more
+_LEAST_SCALE = 1e-100
+# An amount this many tolerances below 0 is negative in earnest.
+_NOISE = 1000
+
+
+class Tolerances:
+    """A variable's scale is the last value that the model gave it, at the start or by an event.
+
+    One that starts at 0 takes the smallest scale of any other, or if that is less, the amount by
+    which its first slope would move it in the whole run.
+    """
+
+    def __init__(
+        self, course: Course, duration: float, rtol: float | None, atol: float | None
+    ) -> None:
+        self._course, self._duration = course, duration
+        self._rtol, self._atol = rtol or RTOL, atol
+        start = course.state[course.slots]
+        self._scales = _usable(start)
+        course.record["floors"][start[course.structure.drained] < 0] = -math.inf
+        self._system = System(course.laws)
+
+    def notice(self, before: np.ndarray) -> None:
+        """Take in what events have assigned."""
+        slots = self._course.slots
+        x = self._course.state[slots]
+        self._scales = np.where((x != before[slots]) & (x != 0), _usable(x), self._scales)
+
+    def choose(self) -> tuple[float, np.ndarray]:
+        course = self._course
+        if self._atol is None:
+            atol = ATOL * np.clip(self._present_scales(), _LEAST_SCALE, 1)
+        else:
+            atol = np.full(len(course.slots), self._atol)
+        course.slopes["noise"][:] = noise = _NOISE * atol
+        floors = course.record["floors"]
+        floors[:] = np.where(floors > -math.inf, -noise[course.structure.drained], floors)
+        return self._rtol, atol
+
+    def _present_scales(self) -> np.ndarray:
+        state, unknown = self._course.state, np.isinf(self._scales)
+        if unknown.any():
+            self._system.state[:] = state
+            with np.errstate(over="ignore"):
+                slopes = self._system.derivative(state[self._course.slots])
+                reach = np.where(unknown, _usable(slopes * self._duration), self._scales)
+            self._scales = np.where(unknown, reach.min(), self._scales)
+        return self._scales
+
+
+def _usable(values: np.ndarray) -> np.ndarray:
+    """Magnitudes, with infinity for those that tell nothing."""
+    return np.where(abs(values) > 0, abs(values), math.inf)
