@@ -4,6 +4,10 @@ from collections.abc import Callable, Sequence
 
 from crn import cli
 from webworld._cli.convert import convert
+from webworld._cli.evolve import evolve
+from webworld._cli.island import island
+from webworld._cli.paper import paper
+from webworld._cli.reduce import reduce
 from webworld._cli.scheme import scheme
 from webworld._cli.show import show
 from webworld._cli.simulate import simulate
@@ -13,6 +17,10 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "show": show,
     "scheme": scheme,
     "convert": convert,
+    "evolve": evolve,
+    "island": island,
+    "reduce": reduce,
+    "paper": paper,
 }
 
 

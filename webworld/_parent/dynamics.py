@@ -1,26 +1,27 @@
 """Euler steps of the populations, until they rest."""
 
 import numpy as np
-from numba import njit
 
+from webworld._jit import cached
 from webworld._parent.efforts import list_links, sweep
 from webworld._parent.shortcuts import hopeless, jump_to_rest
 
 # Steps are in lifetimes, and lengthen while no population changes by more than STEP_CHANGE in one.
 STEP = 0.2
 LONG_STEP = 2.0
-STEP_CHANGE = 0.04
-MAX_STEPS = 20_000
+STEP_CHANGE = 0.1
+MAX_STEPS = 5_000
 # A species that rests below FRAGILE could dip under 1 on its way there, so it is followed until
 # no population changes by more than CALM of itself in a lifetime.
 FRAGILE = 1.5
 CALM = 0.05
 # Efforts are converged tightly where a newcomer's fate hangs on them, then only tracked.
 FIRST_TOLERANCE = 1e-4
-TRACKING_TOLERANCE = 1e-2
+DECISIVE = 0.03  # of the newcomer's rate of growth
+TRACKING_TOLERANCE = 2e-2
 MAX_SWEEPS = 200
 # The links in play are listed afresh after this much relative change, or this many steps.
-RENEW_CHANGE = 0.2
+RENEW_CHANGE = 0.4
 RENEW_STEPS = 50
 
 
@@ -38,6 +39,7 @@ def settle(
 ) -> bool:
     """Run to rest in place, removing species that fall below 1; False if they never rest.
 
+    A few webs with feeding loops cycle for ever, and are left after MAX_STEPS.
     Rest means that no population changes by more than `tolerance` of itself in a lifetime.
     `efforts` is a first guess, and may be zero. With a `newcomer`, that species joins a
     resting web at 1, and if it cannot grow everything is left as it was.
@@ -52,7 +54,9 @@ def settle(
         return True
     living[0] = living[newcomer] = True
     kept = np.flatnonzero(living)
-    n, watched = populations[kept], int(kept.searchsorted(newcomer))
+    # Rare species are mostly predators, and the resting point is found fastest from the top down.
+    kept[1:] = kept[1:][np.argsort(-populations[kept[1:]], kind="stable")]
+    n, watched = populations[kept], len(kept) - 1 if newcomer else 0
     if newcomer:
         n[watched] = 1.0
     s, a, f = (matrix.take(kept, 0).take(kept, 1) for matrix in (scores, alpha, efforts))
@@ -62,7 +66,7 @@ def settle(
     return rested
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached(nogil=True, error_model="numpy")
 def _run(
     s: np.ndarray,
     a: np.ndarray,
@@ -83,6 +87,7 @@ def _run(
         for j in range(size):
             load[j, k] = s[k, j] * f[k, j] * n[k] if n[j] > 0 else 0.0
     change, age, rested, tried = np.inf, 0, False, False
+    fastest, growth, stepped = 1.0, 1.0, np.inf
     for count in range(MAX_STEPS):
         for _ in range(MAX_SWEEPS):
             if change > RENEW_CHANGE or age > RENEW_STEPS:
@@ -90,12 +95,14 @@ def _run(
                 change, age = 0.0, 0
             moved = sweep(s, a, n, load, b, lists, income, work)
             change += moved
-            if moved < (TRACKING_TOLERANCE if count else FIRST_TOLERANCE):
-                break
-        fastest = _losses(s, n, load, lists, income, loss, efficiency, death) / pace
-        if count == 0 and newcomer and efficiency * income[newcomer] <= loss[newcomer]:
+            if moved < TRACKING_TOLERANCE:
+                fastest = _losses(s, n, load, lists, income, loss, efficiency, death) / pace
+                growth = (efficiency * income[newcomer] - loss[newcomer]) / pace
+                if count or moved < max(FIRST_TOLERANCE, DECISIVE * abs(growth)):
+                    break
+        if count == 0 and newcomer and growth <= 0:
             return True, False
-        if shortcuts and (count == 0 or (fastest < CALM and not tried)):
+        if shortcuts and (stepped == np.inf or (fastest < CALM and not tried)):
             tried = fastest < CALM
             safe = 1.0 if tried else FRAGILE
             rested = jump_to_rest(s, a, n, load, income, b, efficiency, death, safe)
@@ -112,7 +119,7 @@ def _run(
     return rested, True
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def _losses(
     s: np.ndarray,
     n: np.ndarray,
@@ -136,7 +143,7 @@ def _losses(
     return fastest
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def _advance(
     n: np.ndarray,
     load: np.ndarray,

@@ -5,13 +5,14 @@ row starts with its length.
 """
 
 import numpy as np
-from numba import njit
+
+from webworld._jit import cached
 
 # Links within this factor of a predator's cycle time stay in play.
 NEARLY_USED = 1.1
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def list_links(
     s: np.ndarray, a: np.ndarray, n: np.ndarray, load: np.ndarray, b: float, lists: np.ndarray
 ) -> None:
@@ -42,7 +43,7 @@ def list_links(
                 lists[size + j, lists[size + j, 0]] = i
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def sweep(
     s: np.ndarray,
     a: np.ndarray,

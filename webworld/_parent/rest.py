@@ -7,13 +7,14 @@ the linear equations N_i = Σ_j N_j x_ij / S_ij.
 """
 
 import numpy as np
-from numba import njit
+
+from webworld._jit import cached
 
 MAX_ROUNDS = 200
-TOLERANCE = 1e-11
+TOLERANCE = 1e-8
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def resting_point(
     s: np.ndarray,
     a: np.ndarray,
@@ -32,7 +33,7 @@ def resting_point(
     """
     size = len(s)
     users = np.empty(size, np.int64)
-    factor, work = np.empty((size, size)), np.empty((2, size))
+    factor, work, crowding = np.empty((size, size)), np.empty(size), np.zeros((size, size))
     moved = np.ones(size)  # by prey: how far its predators' times moved since it was shared out
     for _ in range(MAX_ROUNDS):
         if moved.max() < TOLERANCE:
@@ -44,19 +45,18 @@ def resting_point(
             if not present[j]:
                 x[j] = 0.0
                 continue
-            if not share(s, j, a, present, time, b, x[j], users, factor, work):
+            if not share(s, j, a, present, time, b, x[j], crowding[j], users, factor, work):
                 return np.empty(0)
             loss = death + predation(s, j, time, x[j])
             change = abs(efficiency / (loss * time[j]) - 1)
             time[j] = efficiency / loss
             for prey in range(size):
-                # A predator that is far from using a prey cannot matter to it after a small move.
-                if s[j, prey] > 0 and (x[prey, j] > 0 or change > 1e-6):
+                if x[prey, j] > 0 or time[j] * s[j, prey] > crowding[prey, j]:
                     moved[prey] += change
     return np.empty(0)
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def predation(s: np.ndarray, j: int, time: np.ndarray, x: np.ndarray) -> float:
     """The rate at which each individual of j is eaten, under these loads."""
     rate = 0.0
@@ -66,7 +66,7 @@ def predation(s: np.ndarray, j: int, time: np.ndarray, x: np.ndarray) -> float:
     return rate
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def share(
     s: np.ndarray,
     j: int,
@@ -75,35 +75,44 @@ def share(
     time: np.ndarray,
     b: float,
     x: np.ndarray,
+    crowding: np.ndarray,
     users: np.ndarray,
     factor: np.ndarray,
-    work: np.ndarray,
+    load: np.ndarray,
 ) -> bool:
-    """Share prey j among its predators by pivoting; False if α or the pivots forbid it."""
+    """Share prey j among its predators by pivoting; False if α or the pivots forbid it.
+
+    `crowding[i]` becomes b + Σ_k α_ik x_k, which τ_i S_ij must exceed for i to want the prey.
+    """
     size, count = len(x), 0
     for i in range(1, size):
         if x[i] > 0 and present[i]:
             users[count] = i
             count += 1
-    load, spare = work[0], work[1]
     for _ in range(4 * size):
         for p in range(count):
             load[p] = time[users[p]] * s[users[p], j] - b
         if not _solve(a, users, count, factor, load):
             return False
-        worst = np.argmin(load[:count]) if count else 0
+        worst = 0
+        for p in range(count):
+            if load[p] < load[worst]:
+                worst = p
         if count and load[worst] <= 0:
             count -= 1
             users[worst] = users[count]
             continue
         for i in range(size):
-            spare[i] = time[i] * s[i, j] - b if present[i] else 0.0
+            crowding[i] = b
         for p in range(count):
-            row = a[users[p]]
+            user, amount = users[p], load[p]
             for i in range(size):
-                spare[i] -= row[i] * load[p]
-        best = np.argmax(spare)
-        if spare[best] < 1e-12:
+                crowding[i] += a[user, i] * amount
+        best, gain = 0, 1e-12
+        for i in range(1, size):
+            if time[i] * s[i, j] - crowding[i] > gain and present[i]:
+                best, gain = i, time[i] * s[i, j] - crowding[i]
+        if best == 0:
             x[:] = 0.0
             for p in range(count):
                 x[users[p]] = load[p]
@@ -113,7 +122,7 @@ def share(
     return False
 
 
-@njit(cache=True, error_model="numpy", fastmath={"reassoc"})
+@cached(error_model="numpy", fastmath={"reassoc"})
 def _solve(a: np.ndarray, rows: np.ndarray, n: int, lower: np.ndarray, rhs: np.ndarray) -> bool:
     """Solve with the block of `a` on the first n `rows` by Cholesky's method, in place."""
     for p in range(n):
@@ -137,7 +146,7 @@ def _solve(a: np.ndarray, rows: np.ndarray, n: int, lower: np.ndarray, rhs: np.n
     return True
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def _populations(s: np.ndarray, x: np.ndarray, resource: float) -> np.ndarray:
     """Pass the resource up the links until the populations stop changing."""
     n = np.zeros(len(s))

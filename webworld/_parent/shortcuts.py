@@ -1,15 +1,15 @@
 """Two cases in which the outcome is known without following the dynamics."""
 
 import numpy as np
-from numba import njit
 
+from webworld._jit import cached
 from webworld._parent.rest import predation, resting_point, share
 
 # Allowance for the residents' response to one newcomer.
 MARGIN = 1.05
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def hopeless(
     i: int,
     s: np.ndarray,
@@ -30,11 +30,11 @@ def hopeless(
         if s[k, i] > 0 and n[k] > 0:
             time[k], hunting[k] = _cycle_time(k, np.argmax(f[k]), s, a, n, f, b), True
     x, users = np.zeros(size), np.empty(size, np.int64)
-    share(s, i, a, hunting, time, b, x, users, np.empty((size, size)), np.empty((2, size)))
+    share(s, i, a, hunting, time, b, x, x.copy(), users, np.empty((size, size)), x.copy())
     return MARGIN * efficiency * income < death + predation(s, i, time, x)
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def _cycle_time(
     i: int, j: int, s: np.ndarray, a: np.ndarray, n: np.ndarray, f: np.ndarray, b: float
 ) -> float:
@@ -44,7 +44,7 @@ def _cycle_time(
     return rivals / (s[i, j] * n[j])
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def jump_to_rest(
     s: np.ndarray,
     a: np.ndarray,

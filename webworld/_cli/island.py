@@ -1,0 +1,72 @@
+"""`webworld island`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from webworld._cli import studies
+from webworld._cli.arguments import Scheme, Variant
+from webworld._formats import load
+from webworld._measures.drawing import draw, width_for
+from webworld._schemes import DEFAULT_VARIANT
+from webworld._studies import islands
+from webworld._studies.islands import DURATION, IMMIGRATION, QUIET
+
+
+def island(
+    mainland: Annotated[
+        str, Argument(metavar="MAINLAND", help="The web that immigrants come from.")
+    ] = "mainland",
+    resource: Annotated[float, Option(metavar="R", help="The island's resource.")] = 1e4,
+    variant: Variant = DEFAULT_VARIANT,
+    mu: studies.Mu = None,
+    runs: studies.Runs = 1,
+    seed: studies.Seed = None,
+    immigration: Annotated[
+        float | None,
+        Option(metavar="X", help=f"Arrivals of each species in unit time: {IMMIGRATION:g}."),
+    ] = None,
+    duration: Annotated[
+        float | None, Option(metavar="T", help=f"How long immigration lasts: {DURATION:g}.")
+    ] = None,
+    quiet: Annotated[
+        float | None, Option(metavar="T", help=f"The time from then to the census: {QUIET:g}.")
+    ] = None,
+    scheme: Scheme = None,
+    workers: studies.Workers = None,
+    scheduler: studies.Scheduler = None,
+    output: studies.Censuses = None,
+    web: Annotated[
+        str | None, Option(metavar="FILE", help="Save the first island as a .toml web.")
+    ] = None,
+    plot: Annotated[
+        str | None, Option(metavar="FILE", help="Draw the first island: .png, .pdf or .svg.")
+    ] = None,
+    checkpoint: studies.CheckpointFile = None,
+) -> None:
+    """Assemble islands by immigration from a mainland."""
+    studies.check_outputs(output, ".csv", plot, [mainland])
+    studies.check_outputs(web, ".toml", None, [mainland])
+    with studies.resumable(checkpoint, output, plot) as path:
+        study = islands.island(
+            load(mainland),
+            resource,
+            variant=variant,
+            mu=mu,
+            runs=runs,
+            seed=seed,
+            immigration=immigration,
+            duration=duration,
+            quiet=quiet,
+            scheme=scheme,
+            workers=workers,
+            client=scheduler,
+            checkpoint=path,
+        )
+        studies.deliver(study, output)
+        first = study[0]
+        if web:
+            first.web.replace(name="Island").save(web)
+        studies.save_plot(
+            plot, lambda ax: draw(first.web, first.efforts, ax=ax), width_for(first.web)
+        )

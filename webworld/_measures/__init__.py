@@ -1,0 +1,1 @@
+"""Measurements of a web's structure, and of simulated populations."""

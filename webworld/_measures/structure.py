@@ -1,0 +1,85 @@
+"""The shape of a food web: its links, levels and top species."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crn import ModelError
+from webworld._ess import ess
+from webworld._populations import populated
+from webworld._web import ENVIRONMENT, Web
+
+if TYPE_CHECKING:
+    import networkx
+
+LEAST_EFFORT = 0.01
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Counts of living `species`, `links` and `levels`, and the `top` and `basal` fractions.
+
+    A link takes over 1% of its predator's effort, and may lead to the environment. A level is a
+    shortest path to the environment. A top species has no predator, and a basal one eats only
+    the environment. The fractions of an empty web are NaN.
+    """
+
+    species: int
+    links: int
+    levels: int
+    top: float
+    basal: float
+
+
+def structure(web: Web, efforts: ArrayLike | None = None) -> Structure:
+    """Measure a web at its populations. `efforts` are indexed like its scores; default: the ESS."""
+    living, kept = _links(populated(web), efforts)
+    linked, count = kept > 0, int(living[1:].sum())
+    top = living[1:] & ~linked[:, 1:].any(axis=0)
+    basal = linked[:, 0] & ~linked[:, 1:].any(axis=1)
+    fractions = [float(kind.sum() / count) if count else np.nan for kind in (top, basal)]
+    return Structure(count, int(linked.sum()), int(_levels(linked).max()), *fractions)
+
+
+def graph(web: Web, efforts: ArrayLike | None = None) -> "networkx.DiGraph":
+    """The environment and the living species, with an edge from each prey to its predator.
+
+    Nodes have a `population` and a `level`, which is None for a species cut off from the
+    environment. Edges have an `effort` and a `score`.
+    """
+    import networkx
+
+    web = populated(web)
+    living, kept = _links(web, efforts)
+    names, levels = (ENVIRONMENT, *web.species), _levels(kept > 0).tolist()
+    populations = [web.resource, *web.populations.tolist()]
+    result = networkx.DiGraph(name=web.name)
+    for i in np.flatnonzero(living):
+        level = levels[i] if levels[i] >= 0 else None
+        result.add_node(names[i], population=populations[i], level=level)
+    for i, j in np.argwhere(kept):
+        result.add_edge(names[j], names[i], effort=float(kept[i, j]), score=float(web.scores[i, j]))
+    return result
+
+
+def _links(web: Web, efforts: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
+    """Which nodes are alive, and the efforts of the links between them that count."""
+    if efforts is None:
+        efforts = ess(web) if web.species else np.zeros((1, 1))
+    efforts = np.asarray(efforts, float)
+    if efforts.shape != web.scores.shape:
+        raise ModelError(f"efforts must have the shape of the scores, {web.scores.shape}.")
+    living = np.append(True, web.populations > 0)
+    return living, np.where((efforts > LEAST_EFFORT) & np.outer(living, living), efforts, 0)
+
+
+def _levels(linked: np.ndarray) -> np.ndarray:
+    """Each node's distance from the environment, or −1."""
+    levels = np.full(len(linked), -1)
+    reached, level = np.arange(len(linked)) == 0, 0
+    while reached.any():
+        levels[reached] = level
+        reached, level = linked[:, reached].any(axis=1) & (levels < 0), level + 1
+    return levels

@@ -1,0 +1,40 @@
+"""Powell and Boland's whole study: its simulations, figures, tables and claims."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from crn import ModelError
+from crn.files import check_writable
+from webworld._paper.data import gather
+from webworld._paper.plan import FULL, QUICK
+from webworld._studies.arguments import checked_seed, whole
+
+
+def paper(
+    folder: str | os.PathLike[str],
+    *,
+    quick: bool = False,
+    seed: int = 1,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> dict[str, str]:
+    """Write the paper's figures, tables and `report.html`, and return each claim's verdict.
+
+    Simulations are kept in `folder/data`, so a second call resumes or only redraws.
+    """
+    from webworld._paper.output import write
+
+    folder, seed = Path(folder), checked_seed(seed)
+    workers = None if workers is None else whole("workers", workers, 1, 4096)
+    try:
+        (folder / "data").mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ModelError(f"{folder}: cannot make this folder: {error.strerror}.") from None
+    check_writable(folder / "report.html")
+    options = {"workers": workers, "client": client, "progress": progress}
+    data = gather(
+        QUICK if quick else FULL, folder / "data", seed, options, say=progress is not False
+    )
+    return {claim.statement: claim.verdict for claim in write(data, folder)}

@@ -1,0 +1,200 @@
+"""Every simulation behind the paper, each stored in a file from which it resumes."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from crn import ModelError
+from crn.cli import progress as progress_bar
+from webworld._formats import load
+from webworld._measures.series import Estimate, Measurements, Names
+from webworld._network import network
+from webworld._paper import plan as settings
+from webworld._paper.plan import ISLAND_RESOURCE, MU, MU_OMEGA, MUS, TABLE_OMEGA, Plan
+from webworld._studies.batches import simulated
+from webworld._studies.checkpoint import Arrays, Checkpoint, OtherSettingsError, fingerprint
+from webworld._studies.islands import island
+from webworld._studies.reduction import reduce
+from webworld._web import Web
+
+T = TypeVar("T")
+Table = dict[str, np.ndarray]
+UNKNOWN = Estimate(np.nan, np.nan)
+FINAL_RESOURCE = 10
+
+
+class Ensemble:
+    """Runs of one web at one scale. If every run lost a species, its statistics are NaN."""
+
+    def __init__(self, web: Web, omega: int, arrays: Arrays) -> None:
+        self.web, self.omega = web, omega
+        self.time = np.linspace(0, settings.T_END, settings.POINTS)
+        self._arrays = arrays
+        self.measured = Measurements(web, arrays | {"time": self.time}, settings.AFTER)
+        self.intact = self.measured.intact
+
+    def paths(self, name: str) -> np.ndarray:
+        """The runs without an extinction, divided by Ω."""
+        if not self.intact.any():
+            return np.full((1, len(self.time)), np.nan)
+        return self._arrays[name][self.intact] / self.omega
+
+    def mean(self, names: Names) -> Estimate:
+        """The stationary mean, divided by Ω."""
+        value, error = self.measured.mean(names) if self.intact.any() else UNKNOWN
+        return Estimate(value / self.omega, error / self.omega)
+
+    def deviation(self, name: str) -> float:
+        return float(self.paths(name)[:, self.time >= settings.AFTER].std())
+
+    def variance_over_mean(self, names: Names) -> Estimate:
+        return self.measured.variance_over_mean(names) if self.intact.any() else UNKNOWN
+
+
+@dataclass
+class Data:
+    """Ensembles by Ω, by μ (None is variant Ib) or by variant, and tables of censuses."""
+
+    plan: Plan
+    seed: int
+    mainland: Web
+    island_a: dict[int, Ensemble] = field(default_factory=dict)
+    island_b: dict[int, Ensemble] = field(default_factory=dict)
+    by_mu: dict[float | None, Ensemble] = field(default_factory=dict)
+    by_variant: dict[str, Ensemble] = field(default_factory=dict)
+    parent_islands: dict[float, Table] = field(default_factory=dict)
+    islands: dict[float, Table] = field(default_factory=dict)
+    islands_by_mu: dict[float, Table] = field(default_factory=dict)
+    islands_by_variant: dict[str, Table] = field(default_factory=dict)
+    reductions: dict[str, Table] = field(default_factory=dict)
+
+
+def gather(plan: Plan, folder: Path, seed: int, options: dict[str, Any], say: bool) -> Data:
+    """Run, resume or read each study. `options` are `workers`, `client` and `progress`."""
+    data = Data(plan, seed, load("mainland"))
+    steps = _steps(data, _Studies(data, folder, options))
+    for number, (label, place, key, compute) in enumerate(steps, 1):
+        if say:
+            print(f"[{number}/{len(steps)}] {label}", file=sys.stderr, flush=True)
+        place[key] = compute()
+    return data
+
+
+def _steps(data: Data, studies: "_Studies") -> list[tuple[str, Any, Any, Callable[[], Any]]]:
+    """For each study: its label, where its outcome goes, and how to get it."""
+    plan, steps = data.plan, []
+
+    def runs(place: Any, key: Any, web: str, variant: str, mu: float, omega: int, n: int) -> None:
+        label = f"{web}, {variant}, μ = {mu:g}, Ω = {omega}, {n} runs"
+        steps.append((label, place, key, partial(studies.ensemble, web, variant, mu, omega, n)))
+
+    def islands(place: Any, key: Any, variant: str, mu: float, resource: float) -> None:
+        label = f"{plan.islands} islands, {variant}, μ = {mu:g}, R = {resource:g}"
+        steps.append((label, place, key, partial(studies.islands, variant, mu, resource)))
+
+    for place, web, sizes in (
+        (data.island_a, "island-a", plan.island_a),
+        (data.island_b, "island-b", plan.island_b),
+    ):
+        for omega, count in sizes.items():
+            runs(place, omega, web, "IIb", MU, omega, count)
+    for mu in MUS:
+        runs(data.by_mu, mu, "island-a", "IIb", mu, MU_OMEGA, plan.runs_by_mu)
+    runs(data.by_mu, None, "island-a", "Ib", MU, MU_OMEGA, plan.runs_by_mu)
+    for variant in ("IIa", "Ib", "IIb"):
+        runs(data.by_variant, variant, "island-a", variant, MU, TABLE_OMEGA, plan.runs_by_variant)
+    for resource in plan.parent_resources:
+        islands(data.parent_islands, resource, "parent", MU, resource)
+    for variant in ("parent", "IIb"):
+        label = f"reduction, {variant}"
+        steps.append((label, data.reductions, variant, partial(studies.reduction, variant)))
+    for mu in MUS:
+        islands(data.islands_by_mu, mu, "IIb", mu, ISLAND_RESOURCE)
+    for variant in ("IIa", "Ib"):
+        islands(data.islands_by_variant, variant, variant, MU, ISLAND_RESOURCE)
+    for resource in plan.stochastic_resources:
+        islands(data.islands, resource, "IIb", MU, resource)
+    return [(_without_idle_mu(label), *rest) for label, *rest in steps]  # type: ignore[misc]
+
+
+def _without_idle_mu(label: str) -> str:
+    return label if ", II" in label else label.replace(f", μ = {MU:g}", "")
+
+
+class _Studies:
+    def __init__(self, data: Data, folder: Path, options: dict[str, Any]) -> None:
+        self.data, self.folder, self.options = data, folder, options
+        self.web = cache(load)
+
+    def stored(self, name: str, study: Callable[..., T]) -> T:
+        """Call `study` with the checkpoint and the seed of this name.
+
+        Seeds differ between names, so that all estimates are independent.
+        """
+        path = self.folder / f"{name}.npz"
+        seed = int(fingerprint(f"{self.data.seed} {name}"), 16)
+        try:
+            return study(checkpoint=path, seed=seed)
+        except OtherSettingsError:
+            raise ModelError(
+                f"{path}: this part was made with another seed or other settings. Repeat them to"
+                " resume, choose another folder, or delete the file to compute it anew."
+            ) from None
+
+    def ensemble(self, source: str, variant: str, mu: float, omega: int, runs: int) -> Ensemble:
+        web = self.web(source)
+        study = partial(self._time_series, web, variant, mu, omega, runs)
+        return Ensemble(web, omega, self.stored(f"{source}-{variant}-mu{mu:g}-omega{omega}", study))
+
+    def _time_series(
+        self, web: Web, variant: str, mu: float, omega: int, runs: int, checkpoint: Path, seed: int
+    ) -> Arrays:
+        times = {"t_end": settings.T_END, "points": settings.POINTS}
+        kind = {"study": "series", "web": fingerprint(web), "variant": variant, "mu": mu}
+        store = Checkpoint(checkpoint, kind | times | {"omega": omega}, seed)
+        names = [*web.species, *(["hungry", "sated"] if variant == "IIb" and mu == MU else [])]
+        rows = list(zip(*(store.stored.get(name, ()) for name in names), strict=True))
+
+        def arrays(count: int | None = None) -> Arrays:
+            return dict(zip(names, map(np.array, zip(*rows[:count], strict=True)), strict=False))
+
+        if len(rows) < runs:
+            options = self.options | times | {"seed": seed, "record": names}
+            net = network(web, variant, mu, omega)
+            try:
+                with progress_bar(runs, "Simulating", options.pop("progress")) as report:
+                    for _, result, row in simulated(net, range(len(rows), runs), **options):
+                        rows.append(tuple(result[name][row].astype(np.int32) for name in names))
+                        report(len(rows))
+                        if store.due:
+                            store.save(arrays())
+            finally:
+                store.save(arrays())
+        return arrays(runs)
+
+    def islands(self, variant: str, mu: float, resource: float) -> Table:
+        by_mu = variant.startswith("II")
+        study = partial(island, self.data.mainland, resource, variant=variant, **self.options)
+        name = f"islands-{variant}{f'-mu{mu:g}' * by_mu}-R{resource:g}"
+        runs = self.data.plan.islands
+        return self.stored(name, partial(study, mu=mu if by_mu else None, runs=runs)).table
+
+    def reduction(self, variant: str) -> Table:
+        plan, web = self.data.plan, self.data.mainland
+        if variant == "parent":
+            return reduce(web, FINAL_RESOURCE, points=_points(web), variant=variant).table
+        if plan.reduction_start < web.resource:
+            web = reduce(web, plan.reduction_start, points=2, variant="parent")[-1].web
+        study = partial(reduce, web, FINAL_RESOURCE, points=_points(web), runs=plan.reductions)
+        name = f"reduction-{variant}-R{web.resource:g}"
+        return self.stored(name, partial(study, **self.options)).table
+
+
+def _points(web: Web) -> int:
+    """Twenty censuses to a decade."""
+    return 1 + round(20 * np.log10(web.resource / FINAL_RESOURCE))

@@ -1,0 +1,87 @@
+"""From the data to the files of figures, tables and report."""
+
+import csv
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from crn.files import atomic_path
+from webworld._measures.series import Estimate
+from webworld._paper import (
+    claims_on_islands,
+    claims_on_populations,
+    figures_of_islands,
+    figures_of_populations,
+    tables,
+)
+from webworld._paper.data import Data
+from webworld._paper.exhibits import Exhibit, Rows
+from webworld._paper.report import check_rows, report
+from webworld._paper.verdicts import Claim
+
+# In the order of the paper.
+EXHIBITS: dict[str, Callable[[Data], Exhibit]] = {
+    "figure-01": figures_of_populations.ensemble_mean,
+    "figure-02": figures_of_populations.scaling,
+    "figure-03": figures_of_islands.species_by_resource,
+    "figure-04": figures_of_islands.species_by_mu,
+    "figure-05": figures_of_islands.reduction,
+    "figure-06": figures_of_populations.one_run,
+    "figure-07": figures_of_populations.variances,
+    "figure-08": figures_of_populations.anticorrelated,
+    "figure-09": figures_of_islands.levels,
+    "figure-10": figures_of_populations.by_mutation,
+    "figure-11": figures_of_islands.top_fraction,
+    "table-1": tables.links,
+    "table-2": tables.correlations,
+    "table-3": tables.stationary,
+}
+CLAIMS: tuple[Callable[[Data], Claim], ...] = (
+    claims_on_populations.convergence,
+    claims_on_populations.fluctuations,
+    claims_on_populations.anticorrelation,
+    claims_on_populations.variants,
+    claims_on_populations.mutation,
+    claims_on_islands.resources,
+    claims_on_islands.richness,
+    claims_on_islands.shape,
+)
+
+
+def write(data: Data, folder: Path) -> list[Claim]:
+    exhibits = {stem: make(data) for stem, make in EXHIBITS.items()}
+    claims, pictures = [judge(data) for judge in CLAIMS], {}
+    for stem, exhibit in exhibits.items():
+        _save(folder / f"{stem}.csv", _csv(exhibit.rows))
+        if exhibit.figure:
+            buffer = io.BytesIO()
+            exhibit.figure.savefig(buffer, format="png", dpi=130)
+            pictures[stem] = buffer.getvalue()
+            _save(folder / f"{stem}.png", pictures[stem])
+    checks = [{"claim": k, **row} for k, claim in enumerate(claims, 1) for row in check_rows(claim)]
+    _save(folder / "claims.csv", _csv(checks))
+    _save(folder / "report.html", report(data, claims, exhibits, pictures).encode())
+    return claims
+
+
+def _csv(rows: Rows) -> bytes:
+    """An estimate takes two columns, the second for its standard error."""
+    flat: Rows = []
+    for row in rows:
+        cells: dict[str, Any] = {}
+        for key, value in row.items():
+            is_pair = isinstance(value, Estimate)
+            cells |= {key: value.value, f"{key} error": value.error} if is_pair else {key: value}
+        flat.append({key: f"{v:.6g}" if isinstance(v, float) else v for key, v in cells.items()})
+    text = io.StringIO()
+    columns = list(dict.fromkeys(key for row in flat for key in row))
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(flat)
+    return text.getvalue().encode()
+
+
+def _save(path: Path, contents: bytes) -> None:
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(contents)

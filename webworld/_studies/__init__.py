@@ -1,0 +1,1 @@
+"""Evolution, islands and reduction, under the parent model and the stochastic one."""

@@ -1,0 +1,109 @@
+"""Unfinished work on disk: arrays in a `.npz` file, with the settings that they belong to."""
+
+import hashlib
+import json
+import os
+import time
+import zipfile
+import zlib
+from typing import Any
+
+import numpy as np
+
+from crn import ModelError
+from crn.files import atomic_path, check_writable
+from webworld._studies.arguments import checked_seed
+from webworld._web import Web
+
+FORMAT = 1
+SAVE_SECONDS = 10.0
+MOST_BYTES = 2**31
+
+Arrays = dict[str, np.ndarray]
+
+
+class OtherSettingsError(ModelError):
+    """A checkpoint that is whole, but belongs to other work."""
+
+
+class Checkpoint:
+    """The stored state of one study. With no path it holds and writes nothing.
+
+    `stored` is what an earlier call left. A `seed` of None takes the stored one, or a fresh one.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str] | None, settings: dict[str, Any], seed: int | None
+    ) -> None:
+        self.path = path
+        self.seed = checked_seed(seed)
+        self.stored: Arrays = {}
+        self._settings = json.loads(json.dumps(settings))
+        self._saved_at = time.monotonic()
+        if path is None:
+            return
+        check_writable(path)
+        if os.path.exists(path):
+            theirs, self.stored = read(path)
+            if seed is None:
+                self.seed = checked_seed(theirs.get("seed"))
+            self._compare(theirs)
+
+    def _compare(self, theirs: dict[str, Any]) -> None:
+        ours = self._settings | {"seed": self.seed}
+        for key in ours | theirs:
+            if ours.get(key) != theirs.get(key):
+                raise OtherSettingsError(
+                    f"{self.path}: this checkpoint has {key} = {theirs.get(key)}, not"
+                    f" {ours.get(key)}. Repeat its settings to resume, or delete it to start anew."
+                )
+
+    @property
+    def due(self) -> bool:
+        return self.path is not None and time.monotonic() > self._saved_at + SAVE_SECONDS
+
+    def save(self, arrays: Arrays) -> None:
+        if self.path is None:
+            return
+        header = {"format": FORMAT, "settings": self._settings | {"seed": self.seed}}
+        members: dict[str, Any] = {"header": np.array(json.dumps(header)), **arrays}
+        with atomic_path(self.path) as temporary, open(temporary, "wb") as file:
+            np.savez_compressed(file, **members)
+        self._saved_at = time.monotonic()
+
+
+def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Arrays]:
+    """The settings and the arrays of a checkpoint."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+                raise ModelError(f"{path}: the checkpoint unpacks to more than the limit of 2 GB.")
+        with np.load(path, allow_pickle=False) as file:
+            header = json.loads(str(file["header"]))
+            if header["format"] > FORMAT:
+                raise ModelError(
+                    f"{path}: this checkpoint has format {header['format']}, from a newer release."
+                    " Upgrade to resume it."
+                )
+            return dict(header["settings"]), {key: file[key] for key in file if key != "header"}
+    except (
+        *(OSError, EOFError, ValueError, KeyError, TypeError, MemoryError, RuntimeError),
+        *(zipfile.BadZipFile, zlib.error),
+    ):
+        raise ModelError(
+            f"{path}: this is not a checkpoint, or it is damaged. Delete it or choose another name."
+        ) from None
+
+
+def fingerprint(*parts: Web | str) -> str:
+    """A short digest of webs and texts, to recognise them in a checkpoint's settings."""
+    digest = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, Web):
+            constants = (part.species, part.resource, part.b, part.efficiency, part.death)
+            digest.update(json.dumps(constants).encode())
+            for array in (part.scores, part.competition, part.populations):
+                digest.update(array.astype("<f8").tobytes())
+        else:
+            digest.update(part.encode())
+    return digest.hexdigest()[:12]

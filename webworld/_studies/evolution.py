@@ -1,0 +1,209 @@
+"""A food web grown by speciation from one founder."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import crn
+from crn.cli import progress as progress_bar
+from webworld._network import DEFAULT_MU, link_places, network
+from webworld._schemes import checked_variant
+from webworld._studies import features as genetics
+from webworld._studies.arguments import positive, refuse_for_parent, whole
+from webworld._studies.checkpoint import Arrays, Checkpoint
+from webworld._web import DEFAULTS, Web, checked
+
+INTERVAL = 10.0
+FOUNDER_DRAWS = 20_000
+_B, _EFFICIENCY, _DEATH = DEFAULTS["b"], DEFAULTS["efficiency"], DEFAULTS["death"]
+# Arrays have the environment first, and a vacant place for the next mutant last.
+_BY_SPECIES = ("features", "born", "populations")
+_BY_PAIR = ("scores", "alpha", "efforts", "hungry", "sated")
+
+
+@dataclass(frozen=True, eq=False)
+class Evolution:
+    """The evolved `web`, and the number of species after each speciation as `history`."""
+
+    web: Web
+    history: np.ndarray
+    seed: int
+
+
+def evolve(
+    speciations: int,
+    resource: float = 1e6,
+    *,
+    seed: int | None = None,
+    variant: str = "parent",
+    mu: float | None = None,
+    interval: float | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Evolution:
+    """Grow a web from one founder. Species `S12` is the mutant of the 12th speciation.
+
+    Under the parent model the populations come to rest after each speciation. Under a
+    stochastic variant the mutant is one individual, and the web runs for `interval` (10) units
+    of time. A `checkpoint` file is written as the run goes, and is resumed if it exists.
+    """
+    speciations = whole("speciations", speciations, 0, 10**8)
+    settings: dict[str, Any] = {"study": "evolve", "resource": positive("resource", resource)}
+    settings["variant"] = checked_variant(variant)
+    if variant == "parent":
+        refuse_for_parent(mu=mu, interval=interval)
+    else:
+        settings["mu"] = checked("mu", DEFAULT_MU if mu is None else mu)
+        settings["interval"] = positive("interval", INTERVAL if interval is None else interval)
+    store = Checkpoint(checkpoint, settings, seed)
+    world = _World(settings, store.seed)
+    history = store.stored.pop("history", np.zeros(0, int)).tolist()
+    if len(history) > speciations:
+        raise crn.ModelError(
+            f"{checkpoint}: this checkpoint is already at speciation {len(history)}. Ask for at"
+            " least as many, or delete it to start anew."
+        )
+    # One name holds the count and the state, so that Ctrl-C cannot fall between them.
+    latest = len(history), store.stored or world.founded(world.barren(), 0)
+
+    def save() -> None:
+        store.save(latest[1] | {"history": np.array(history[: latest[0]], np.int32)})
+
+    try:
+        with progress_bar(speciations, "Evolving", progress) as report:
+            for count in range(len(history) + 1, speciations + 1):
+                state = world.after_speciation(latest[1], count)
+                history.append(len(state["born"]) - 2)
+                latest = count, state
+                report(count)
+                if store.due:
+                    save()
+    finally:
+        save()
+    web = _web(latest[1], len(latest[1]["born"]) - 1)
+    note = f"Grown by: {_command(speciations, settings, store.seed)}"
+    return Evolution(web.replace(name="Evolved web", notes=[note]), np.array(history), store.seed)
+
+
+def _command(speciations: int, settings: dict[str, Any], seed: int) -> str:
+    options = {"speciations": speciations, **settings, "seed": seed}
+    words = [f"--{key} {value}" for key, value in options.items() if key != "study"]
+    return " ".join(["webworld evolve", *words])
+
+
+class _World:
+    """The rules of one evolution. Each speciation has its own stream of random numbers."""
+
+    def __init__(self, settings: dict[str, Any], seed: int) -> None:
+        self.settings = settings
+        self.seed = seed
+        random = np.random.default_rng(seed)
+        self.matrix = genetics.draw_matrix(random)
+        self.environment = genetics.draw_species(random)
+
+    def barren(self) -> Arrays:
+        by_pair = ["efforts"] if self.settings["variant"] == "parent" else ["hungry", "sated"]
+        return {
+            "features": np.array([self.environment] * 2),
+            "born": np.zeros(2, int),
+            "populations": np.array([self.settings["resource"], 0.0]),
+            **{key: np.zeros((2, 2)) for key in ("scores", "alpha", *by_pair)},
+        }
+
+    def founded(self, state: Arrays, count: int) -> Arrays:
+        """The state with a founder, if it holds no species."""
+        if len(state["born"]) > 2:
+            return state
+        random = np.random.default_rng([self.seed, 2, count])
+        for _ in range(FOUNDER_DRAWS):
+            self._propose(state, genetics.draw_species(random), count)
+            score, resource = state["scores"][1, 0], state["populations"][0]
+            if _EFFICIENCY * score * resource > _DEATH * (_B * resource + score):
+                founded = self._join(state, random)
+                if len(founded["born"]) > 2:
+                    return founded
+        raise crn.SimulationError(
+            f"none of {FOUNDER_DRAWS:,} founders could live on a resource of {resource:g}. Raise it."
+        )
+
+    def after_speciation(self, state: Arrays, count: int) -> Arrays:
+        random = np.random.default_rng([self.seed, 1, count])
+        while True:
+            parent = state["features"][random.integers(1, len(state["born"]) - 1)]
+            self._propose(state, genetics.mutate(parent, random), count)
+            is_duplicate = state["alpha"][-1, :-1].max() == 1
+            if not is_duplicate:
+                return self.founded(self._join(state, random), count)
+
+    def _propose(self, state: Arrays, features: np.ndarray, count: int) -> None:
+        state["features"][-1], state["born"][-1] = features, count
+        last = len(state["born"]) - 1
+        genetics.relate(last, state["features"], self.matrix, state["scores"], state["alpha"])
+
+    def _join(self, state: Arrays, random: np.random.Generator) -> Arrays:
+        """The state after the proposed species has had its chance."""
+        if self.settings["variant"] == "parent":
+            state = state | _at_rest(state)
+        else:
+            state = state | _simulated(state, self.settings, random)
+        living = state["populations"] > 0
+        if living[:-1].all() and not living[-1]:
+            return state
+        kept = np.append(np.flatnonzero(living), 0)
+        state = {
+            key: value[kept] if key in _BY_SPECIES else value.take(kept, 0).take(kept, 1)
+            for key, value in state.items()
+        }
+        state["populations"][-1] = 0
+        for key in state.keys() & _BY_PAIR:
+            state[key][-1] = state[key][:, -1] = 0
+        return state
+
+
+def _at_rest(state: Arrays) -> Arrays:
+    from webworld._parent import settle
+
+    n, f = state["populations"].copy(), state["efforts"].copy()
+    settle(state["scores"], state["alpha"], n, f, _B, _EFFICIENCY, _DEATH, newcomer=len(n) - 1)
+    return {"populations": n, "efforts": f}
+
+
+def _simulated(state: Arrays, settings: dict[str, Any], random: np.random.Generator) -> Arrays:
+    """Add one hungry mutant and run the stochastic model, from the very individuals left last."""
+    from webworld._ess import ess
+
+    hungry, sated = state["hungry"].copy(), state["sated"].copy()
+    web = _web(state | {"populations": np.append(state["populations"][:-1], 1)}, len(hungry))
+    places, by_link = link_places(web), settings["variant"].startswith("II")
+    # Variant I has one pool of hungry individuals, kept here in the environment's column.
+    hungry_places = places if by_link else len(hungry) * np.arange(1, len(hungry))
+    efforts = ess(web)[-1]
+    hungry[
+        -1,
+        random.choice(len(efforts), p=efforts / efforts.sum()) if by_link and efforts.any() else 0,
+    ] = 1
+    result = crn.simulate(
+        network(web, settings["variant"], settings["mu"]),
+        settings["interval"],
+        points=2,
+        seed=int(random.integers(2**62)),
+        values={"hungry": hungry.flat[hungry_places], "sated": sated.flat[places]},
+        record=["hungry", "sated"],
+        progress=False,
+    )
+    hungry.flat[hungry_places], sated.flat[places] = result["hungry"][0, -1], result["sated"][0, -1]
+    populations = (hungry + sated).sum(axis=1)
+    populations[0] = web.resource
+    return {"populations": populations, "hungry": hungry, "sated": sated}
+
+
+def _web(state: Arrays, size: int) -> Web:
+    return Web(
+        [f"S{count}" for count in state["born"][1:size]],
+        state["scores"][:size, :size],
+        state["populations"][0],
+        competition=state["alpha"][1:size, 1:size],
+        populations=state["populations"][1:size],
+    )
