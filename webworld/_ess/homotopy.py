@@ -5,20 +5,25 @@ becomes worth using. Each such change is made where it happens, so that every se
 the way is the ESS for some populations. This is Katzenelson's piecewise-linear method.
 """
 
-from webworld._ess.pivoting import ACCURACY, LEAST_ACCURACY
-from webworld._ess.support import forget_blocks, measure_load, solve_support, switch
-from webworld._ess.workspace import PREY, ROWS, Work, step
+from webworld._ess.blocks import forget_blocks, measure_load
+from webworld._ess.machine import short_loops, step
+from webworld._ess.pivoting import LEAST_ACCURACY, LEAST_GAIN
+from webworld._ess.support import solve_support, switch
+from webworld._ess.watch import UNSURVEYED
+from webworld._ess.workspace import PREY, WATCHED, Work
 
 
 @step
 def follow(w: Work) -> bool:
     """Set `share` to the ESS. This can fail where α has a negative eigenvalue."""
+    short_loops()
+    w.count[WATCHED] = UNSURVEYED
     _start(w)
     for _ in range(10 * w.links + 100):
         if not solve_support(w):
             return False
         error = _measure_slack(w)
-        i, j = _advance(w, ACCURACY + 8 * min(error, LEAST_ACCURACY))
+        i, j = _advance(w, LEAST_GAIN + 8 * min(error, LEAST_ACCURACY))
         if j < 0:
             return error <= LEAST_ACCURACY
         switch(w, i, j)
@@ -28,6 +33,7 @@ def follow(w: Work) -> bool:
 @step
 def _start(w: Work) -> None:
     """With no rivals, each species takes the prey of its highest score."""
+    short_loops()
     for i in range(w.n):
         w.merit[i], w.choice[i] = 0.0, -1
     for p in range(w.count[PREY]):
@@ -50,13 +56,14 @@ def _start(w: Work) -> None:
 @step
 def _measure_slack(w: Work) -> float:
     """Put each unused link's slack in `share`, and return the relative error on those in use."""
+    short_loops()
     error = 0.0
     for p in range(w.count[PREY]):
         j = w.living[p]
         measure_load(w, j)
         for slot in range(w.first[j], w.last[j]):
             i = w.eater[slot]
-            paid = w.tau[w.row[i]] * w.score[w.link[slot]]
+            paid = w.tau[i] * w.score[w.link[slot]]
             if slot >= w.first[j] + w.used[j]:
                 w.share[slot] = w.load[i] - paid
             else:
@@ -68,6 +75,7 @@ def _measure_slack(w: Work) -> float:
 @step
 def _advance(w: Work, tolerance: float) -> tuple[int, int]:
     """Move `margin` towards `share` until one reaches 0, and give that link's species and prey."""
+    short_loops()
     nearest, first, i, j = 1.0, -1, -1, -1
     for p in range(w.count[PREY]):
         prey = w.living[p]

@@ -1,7 +1,8 @@
 """The paper's iteration of g and f: slow, but it needs nothing of α."""
 
-from webworld._ess.support import measure_load
-from webworld._ess.workspace import PREY, ROWS, Work, step
+from webworld._ess.blocks import measure_load
+from webworld._ess.machine import short_loops, step
+from webworld._ess.workspace import PREY, ROWS, Work
 
 MOST_SWEEPS = 1_000_000
 TOLERANCE = 1e-12
@@ -11,6 +12,7 @@ LEAST_EFFORT = 1e-8
 @step
 def iterate(w: Work) -> None:
     """Set `share` to an ESS. Afterwards every listed link counts as in use."""
+    short_loops()
     for p in range(w.count[PREY]):
         j = w.living[p]
         w.used[j] = w.last[j] - w.first[j]
@@ -26,6 +28,7 @@ def iterate(w: Work) -> None:
 
 @step
 def _sweep(w: Work) -> float:
+    short_loops()
     for r in range(w.count[ROWS]):
         w.total[r] = 1e-300
     for p in range(w.count[PREY]):

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from webworld._ess.blocks import forget_blocks, measure_load
 from webworld._ess.homotopy import follow
 from webworld._ess.iteration import iterate
+from webworld._ess.machine import entry, short_loops, step
 from webworld._ess.pivoting import pivot
-from webworld._ess.support import forget_blocks, measure_load
-from webworld._ess.workspace import PREY, ROWS, Work, entry, step, unpack
+from webworld._ess.watch import UNSURVEYED
+from webworld._ess.workspace import PREY, ROWS, WATCHED, Work, unpack
 
 # A species this much rarer than the commonest is lost in rounding, and counts as absent.
 NEGLIGIBLE = 1e-12
@@ -32,10 +34,11 @@ def solve(
     `place` is each link's position in the flattened matrix of scores, and stays fixed between
     calls. If `invaders` is true, a species of population 0 gets its best response.
     """
+    short_loops()
     n = len(populations)
     w = unpack(n, score, alpha, b, place, out, memory)
     fits = w.room >= 0 and len(alpha) == n * n and len(place) == len(out) == len(score)
-    if fits and _take_census(w, resource, populations, invaders != 0):
+    if fits and (_take_census(w, resource, populations, invaders != 0) or _constants_moved(w)):
         fits = _list_links(w)
     if not fits:
         for link in range(len(out)):
@@ -56,6 +59,7 @@ def solve(
 @step
 def _take_census(w: Work, resource: float, populations: np.ndarray, invaders: bool) -> bool:
     """Note the populations. True if the living species are not those of the last call."""
+    short_loops()
     largest = 0.0
     for i in range(w.n):
         largest = max(largest, populations[i])
@@ -77,13 +81,14 @@ def _take_census(w: Work, resource: float, populations: np.ndarray, invaders: bo
 @step
 def _list_links(w: Work) -> bool:
     """Sort the links on living prey into slots: in use, unused, then those of absent species."""
+    short_loops()
+    if not _note_constants(w):
+        w.count[PREY] = 0
+        return False
     n = w.n
     for j in range(n + 1):
         w.end[j] = 0
     for link in range(w.links):
-        if not n + 1 <= w.place[link] < (n + 1) ** 2:
-            w.count[PREY] = 0
-            return False
         w.end[(int(w.place[link]) + n) % (n + 1)] += 1
     slots = 0
     for j in range(n + 1):
@@ -107,30 +112,71 @@ def _list_links(w: Work) -> bool:
             elif group == 1:
                 w.last[j] = w.end[j]
     forget_blocks(w)
+    w.count[WATCHED] = UNSURVEYED
+    return True
+
+
+@step
+def _constants_moved(w: Work) -> bool:
+    """Whether an event, say, has changed b or a living species' scores or competition."""
+    r, difference = 0, 0
+    while r < w.count[ROWS]:
+        start = stop = w.living[r]
+        while r < w.count[ROWS] and w.living[r] == stop:  # neighbours are compared in one go
+            r, stop = r + 1, stop + 1
+        for k in range(start * w.n, stop * w.n):
+            difference |= w.alpha[k] != w.old_alpha[k]
+        for k in range(w.diet[start], w.diet[stop]):
+            difference |= w.score[k] != w.old_score[k]
+    return difference != 0 or w.b != w.old_score[w.links]
+
+
+@step
+def _note_constants(w: Work) -> bool:
+    """Copy them. False unless the links are in the order of their places, and within range."""
+    short_loops()
+    n, before = w.n, w.n + 0.0
+    w.old_score[w.links] = w.b
+    for k in range(n * n):
+        w.old_alpha[k] = w.alpha[k]
+    for i in range(n + 1):
+        w.diet[i] = 0
+    for link in range(w.links):
+        if not before < w.place[link] < (n + 1) ** 2:
+            return False
+        before, w.old_score[link] = w.place[link], w.score[link]
+        w.diet[int(before) // (n + 1)] += 1
+    for i in range(n):
+        w.diet[i + 1] += w.diet[i]
     return True
 
 
 @step
 def _respond(w: Work) -> None:
     """Give absent species their best link. Equally good ones share by the size of the prey."""
+    short_loops()
     if w.count[ROWS] == w.n:
         return
     for i in range(w.n):
         w.merit[i], w.total[i] = 0.0, 1e-300
+    found = 0  # links that were the best so far
     for p in range(w.count[PREY]):
         j = w.living[p]
         if w.last[j] < w.end[j]:
             measure_load(w, j)
         for slot in range(w.last[j], w.end[j]):
-            i = w.eater[slot]
-            w.share[slot] = w.score[w.link[slot]] / w.load[i]
-            w.merit[i] = max(w.merit[i], w.share[slot])
-    for p in range(w.count[PREY]):
-        j = w.living[p]
-        for slot in range(w.last[j], w.end[j]):
-            i = w.eater[slot]
-            w.share[slot] = w.size[j] if w.share[slot] > TIE * w.merit[i] else 0.0
-            w.total[i] += w.share[slot]
-    for p in range(w.count[PREY]):
-        for slot in range(w.last[w.living[p]], w.end[w.living[p]]):
-            w.effort[w.link[slot]] = w.share[slot] / w.total[w.eater[slot]]
+            i, link = w.eater[slot], w.link[slot]
+            w.effort[link] = 0.0
+            if w.score[link] > TIE * w.merit[i] * w.load[i]:
+                w.share[slot], w.pressure[slot] = w.score[link] / w.load[i], w.size[j]
+                w.merit[i] = max(w.merit[i], w.share[slot])
+                w.shortlist[found] = slot
+                found += 1
+    for k in range(found):
+        slot = w.shortlist[k]
+        if w.share[slot] <= TIE * w.merit[w.eater[slot]]:
+            w.pressure[slot] = 0.0
+        w.total[w.eater[slot]] += w.pressure[slot]
+    for k in range(found):
+        slot = w.shortlist[k]
+        w.effort[w.link[slot]] = w.pressure[slot] / w.total[w.eater[slot]]

@@ -1,84 +1,87 @@
-"""The ESS for a given set of links in use.
+"""The ESS for a given set of links in use: Σ_j f_ij = 1 is one linear system in the cycle times.
 
-Let u_kj = S_kj f_kj N_k / N_j. Every link in use has the cycle time of its predator,
-
-    b + Σ_k α_ik u_kj = τ_i S_ij,
-
-and on any other link the left side is no smaller. Inverting each prey's block of α gives u
-from τ, and Σ_j f_ij = 1 is then one linear system in τ. The inverses are kept between calls.
+Populations barely move between calls, so a large system keeps its old inverse and refines the
+last answer with it. A link that comes or goes changes the system by rank one.
 """
 
-from webworld._ess.workspace import FILLED, PREY, ROWS, Work, step
+from webworld._ess.blocks import JOINED, STALE, forget_blocks, invert, make_block
+from webworld._ess.machine import add_row, fill_row, padded, short_loops, step
+from webworld._ess.watch import UNSURVEYED, watch
+from webworld._ess.workspace import CREDIT, FILLED, PREY, ROWS, WATCHED, Work
 
-# Identical species would make a block singular. With this cap they share their prey evenly.
-MOST_ALIKE = 1 - 1e-6
-# So would species whose features combine each other's, as AB, Ab, aB and ab do.
-LEAST_PIVOT = 1e-6
 STARVING = 1e200  # the cycle time of a species that uses no link
+TOLERANCE = 1e-10
+ROUNDING = 1e-14
+FEW_ROWS = 16  # up to here elimination is quicker than refinement
+FREE_STEPS, MOST_STEPS = 3, 10
 
 
 @step
 def solve_support(w: Work) -> bool:
     """Set `tau`, and `share` for the links in use. False if α has a negative eigenvalue."""
-    if not _invert_blocks(w):
+    short_loops()
+    if not _renew_blocks(w):
         return False
-    _assemble(w)
-    _eliminate(w)
-    _share_out(w)
+    rows, steps, fresh = w.count[ROWS], 0, False
+    while True:
+        if not fresh and (w.count[CREDIT] <= 0 or steps == MOST_STEPS):
+            _solve_afresh(w)
+            steps, fresh = 0, True
+        if _share_out(w):
+            break
+        if rows <= FEW_ROWS or (fresh and steps == FREE_STEPS):
+            w.count[WATCHED] = UNSURVEYED  # a survey measures how wrong the answer is
+            break
+        _apply_inverse(w)
+        for r in range(rows):
+            w.tau[w.living[r]] += w.right[r]
+        steps += 1
+        w.count[CREDIT] -= steps > FREE_STEPS
+    for p in range(w.count[PREY]):
+        j = w.living[p]
+        for slot in range(w.first[j], w.first[j] + w.used[j]):
+            w.share[slot] /= w.total[w.eater[slot]]
     return True
 
 
 @step
 def switch(w: Work, i: int, j: int) -> None:
     """Let species i start or stop using prey j."""
+    short_loops()
     slot = w.first[j]
     while w.eater[slot] != i:
         slot += 1
     leaving = slot < w.first[j] + w.used[j]
+    if w.block[j] < 0 or w.tau[i] >= STARVING / 2:
+        w.count[CREDIT], w.count[WATCHED] = 0, UNSURVEYED
+    if leaving:
+        _update_inverse(w, j, slot - w.first[j], -1.0)
+        watch(w, w.link[slot], i, j)
     edge = w.first[j] + w.used[j] - leaving
     w.used[j] += -1 if leaving else 1
     w.effort[w.link[slot]] = 0.0
     w.link[slot], w.link[edge] = w.link[edge], w.link[slot]
     w.eater[slot], w.eater[edge] = w.eater[edge], w.eater[slot]
-    w.block[j] = -1
+    w.block[j] = STALE if leaving else JOINED
 
 
 @step
-def measure_load(w: Work, j: int) -> None:
-    """Set `load` to b + D_ij / N_j for every species i."""
-    for i in range(w.n):
-        w.load[i] = w.b
-    inverse = 1 / w.size[j]
-    for slot in range(w.first[j], w.first[j] + w.used[j]):
-        k = w.eater[slot]
-        u = w.score[w.link[slot]] * w.share[slot] * w.size[k] * inverse
-        for i in range(w.n):
-            alike = w.alpha[k * w.n + i]
-            w.load[i] += u * (alike if alike < MOST_ALIKE else MOST_ALIKE)
-        w.load[k] += u * max(w.alpha[k * w.n + k] - MOST_ALIKE, 0.0)
-
-
-@step
-def forget_blocks(w: Work) -> None:
-    w.count[FILLED] = 0
-    for p in range(w.count[PREY]):
-        w.block[w.living[p]] = -1
-
-
-@step
-def _invert_blocks(w: Work) -> bool:
+def _renew_blocks(w: Work) -> bool:
+    short_loops()
     p, emptied = 0, False
     while p < w.count[PREY]:
         j = w.living[p]
         p += 1
         if w.block[j] >= 0:
             continue
-        length = w.used[j] * (w.used[j] + 1)
+        joined, length = w.block[j] == JOINED, padded(w.used[j]) * (w.used[j] + 1)
         if w.count[FILLED] + length <= w.room:
             w.block[j] = w.count[FILLED]
             w.count[FILLED] += length
-            if not _invert_block(w, j):
+            if not make_block(w, j):
                 return False
+            if joined:
+                _update_inverse(w, j, w.used[j] - 1, 1.0)
         elif emptied:
             return False
         else:
@@ -88,92 +91,109 @@ def _invert_blocks(w: Work) -> bool:
 
 
 @step
-def _invert_block(w: Work, j: int) -> bool:
-    """Store, for each user i of prey j, the coefficients of τ and of b in f_ij N_i / N_j."""
-    m, first, at, pool = w.used[j], w.first[j], w.block[j], w.pool
-    width = m + 1
-    for a in range(m):
-        for c in range(m):
-            alike = w.alpha[w.eater[first + a] * w.n + w.eater[first + c]]
-            pool[at + a * width + c] = alike if a == c else min(alike, MOST_ALIKE)
-        pool[at + a * width + m] = 1.0
-    for k in range(m):  # Gauss–Jordan elimination in place
-        lead = at + k * width
-        if not pool[lead + k] > -LEAST_PIVOT:
-            return False
-        inverse = 1 / max(pool[lead + k], LEAST_PIVOT)
-        pool[lead + k] = 1.0
-        for c in range(width):
-            pool[lead + c] *= inverse
-        for a in range(m):
-            if a != k:
-                line = at + a * width
-                factor, pool[line + k] = pool[line + k], 0.0
-                for c in range(width):
-                    pool[line + c] -= factor * pool[lead + c]
-    for a in range(m):
-        inverse = 1 / w.score[w.link[first + a]]
-        for c in range(m):
-            pool[at + a * width + c] *= inverse * w.score[w.link[first + c]]
-        pool[at + a * width + m] *= inverse
-    return True
-
-
-@step
-def _assemble(w: Work) -> None:
+def _solve_afresh(w: Work) -> None:
+    short_loops()
     rows = w.count[ROWS]
-    for k in range(rows * rows):
-        w.matrix[k] = 0.0
+    width = padded(rows)
+    fill_row(w.inverse, 0, rows * width, 0.0)
     for r in range(rows):
-        w.tau[r] = w.size[w.living[r]]
+        w.left[r] = w.size[w.living[r]]
     for p in range(w.count[PREY]):
         j = w.living[p]
         m, first, at, size = w.used[j], w.first[j], w.block[j], w.size[j]
-        for a in range(m):
-            r = w.row[w.eater[first + a]]
-            for c in range(m):
-                w.matrix[r * rows + w.row[w.eater[first + c]]] += size * w.pool[at + c]
-            w.tau[r] += w.b * size * w.pool[at + m]
-            at += m + 1
+        for c in range(m):
+            column = w.row[w.eater[first + c]]
+            for a in range(m):
+                entry = w.pool[at + c * padded(m) + a]
+                w.inverse[column * width + w.row[w.eater[first + a]]] += size * entry
+            w.left[column] -= w.b * size * w.pool[at + m * padded(m) + c]
     for r in range(rows):
-        if w.matrix[r * rows + r] == 0:
-            w.matrix[r * rows + r], w.tau[r] = 1.0, STARVING
+        w.noise[r] = ROUNDING * w.inverse[r * width + r]
+        if w.noise[r] == 0:
+            w.inverse[r * width + r], w.left[r] = 1.0, STARVING
+    if rows <= FEW_ROWS:
+        _eliminate(w)
+    else:
+        invert(w.inverse, 0, rows, 0.0)
+        _apply_inverse(w)
+        w.count[CREDIT] = rows // 2
+    for r in range(rows):
+        w.tau[w.living[r]] = w.right[r]
 
 
 @step
 def _eliminate(w: Work) -> None:
-    rows, matrix, tau = w.count[ROWS], w.matrix, w.tau
+    """Solve for `right` from `left`, where `inverse` still holds the system itself."""
+    short_loops()
+    rows, width, matrix = w.count[ROWS], padded(w.count[ROWS]), w.inverse
     for k in range(rows):
-        inverse = matrix[k * rows + k] = 1 / matrix[k * rows + k]
+        inverse = matrix[k * width + k] = 1 / matrix[k * width + k]
         for r in range(k + 1, rows):
-            if matrix[r * rows + k] != 0:  # only rivals are coupled
-                factor = matrix[r * rows + k] * inverse
+            if matrix[k * width + r] != 0:  # only rivals are coupled
+                factor = matrix[k * width + r] * inverse
                 for c in range(k + 1, rows):
-                    matrix[r * rows + c] -= factor * matrix[k * rows + c]
-                tau[r] -= factor * tau[k]
+                    matrix[c * width + r] -= factor * matrix[c * width + k]
+                w.left[r] -= factor * w.left[k]
     for k in range(rows - 1, -1, -1):
-        tau[k] *= matrix[k * rows + k]
+        value = w.right[k] = w.left[k] * matrix[k * width + k]
         for r in range(k):
-            tau[r] -= matrix[r * rows + k] * tau[k]
+            w.left[r] -= matrix[k * width + r] * value
 
 
 @step
-def _share_out(w: Work) -> None:
+def _apply_inverse(w: Work) -> None:
+    """Set `right` to the inverse times `left`."""
+    short_loops()
+    width = padded(w.count[ROWS])
+    fill_row(w.right, 0, width, 0.0)
     for r in range(w.count[ROWS]):
-        w.total[r] = 0.0
+        if w.left[r] != 0:
+            add_row(w.right, 0, w.inverse, r * width, width, w.left[r], None)
+
+
+@step
+def _share_out(w: Work) -> bool:
+    """Put f_ij N_i in `share`, and what they lack of N_i in `left`. True if that is nothing."""
+    short_loops()
+    fill_row(w.total, 0, padded(w.n), 0.0)
     for p in range(w.count[PREY]):
         j = w.living[p]
         m, first, at = w.used[j], w.first[j], w.block[j]
         for a in range(m):
-            share = -w.b * w.pool[at + m]
+            share = w.b * w.pool[at + m * padded(m) + a]
             for c in range(m):
-                share += w.pool[at + c] * w.tau[w.row[w.eater[first + c]]]
+                share += w.pool[at + c * padded(m) + a] * w.tau[w.eater[first + c]]
             w.share[first + a] = share * w.size[j]
-            w.total[w.row[w.eater[first + a]]] += share * w.size[j]
-            at += m + 1
-    for p in range(w.count[PREY]):
-        j = w.living[p]
-        for slot in range(w.first[j], w.first[j] + w.used[j]):
-            w.share[slot] /= w.total[w.row[w.eater[slot]]]
+            w.total[w.eater[first + a]] += share * w.size[j]
+    solved = True
+    for r in range(w.count[ROWS]):
+        i = w.living[r]
+        lack = w.size[i] - w.total[i] if w.noise[r] != 0 else 0.0
+        allowed = TOLERANCE * w.size[i] + abs(w.noise[r] * w.tau[i])
+        solved &= abs(lack) <= allowed
+        w.left[r] = 0.0 if abs(lack) <= allowed / 16 else lack
+    return solved
 
 
+@step
+def _update_inverse(w: Work, j: int, user: int, sign: float) -> None:
+    """Sherman and Morrison's formula, for a user of prey j's block that has come or will go."""
+    short_loops()
+    if w.count[CREDIT] <= 0:
+        return
+    w.count[CREDIT] -= 1
+    rows, m, first, at = w.count[ROWS], w.used[j], w.first[j], w.block[j]
+    width, scale = padded(rows), sign * w.size[j] / w.pool[at + user * padded(m) + user]
+    fill_row(w.left, 0, width, 0.0)
+    for a in range(m):
+        w.left[w.row[w.eater[first + a]]] = scale * w.pool[at + user * padded(m) + a]
+    _apply_inverse(w)
+    fill_row(w.left, 0, width, 0.0)
+    denominator = 1.0
+    for c in range(m):
+        entry, r = w.pool[at + c * padded(m) + user], w.row[w.eater[first + c]]
+        denominator += entry * w.right[r]
+        for column in range(rows):
+            w.left[column] += entry * w.inverse[column * width + r]
+    for column in range(rows):
+        add_row(w.inverse, column * width, w.right, 0, width, -w.left[column] / denominator, None)
