@@ -5,6 +5,7 @@ import math
 import re
 from pathlib import Path
 
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -110,6 +111,13 @@ def test_a_scheme_reads_back(scheme):
         "notes",
     ):
         assert getattr(back, part) == getattr(scheme, part)
+
+
+@pytest.mark.parametrize("index", ["and", "for", "if", "in", "by", "k", "sum"])
+def test_an_index_may_be_a_word_of_the_language(index):
+    text = "species X[@] = @ for @ in 1..3\nX[@] -> X[@ + 1], k = @ for @ in 1..3 if @ < 3"
+    net = crn.parse(text.replace("@", index))
+    assert crn.parse(dumps(net._scheme)).odes() == net.odes()
 
 
 def test_long_lists_read_back():

@@ -96,7 +96,8 @@ def _written(node: Expr, bound: Bound) -> tuple[str, int]:
 def _atom(node: Expr, bound: Bound) -> str:
     match node.op:
         case "name":
-            return format_name(node.value)
+            # Quotes would turn an index into a label.
+            return str(node.value) if node.value in bound else format_name(node.value)
         case "label":
             return quote(node.value) if isinstance(node.value, str) else str(node.value)
         case "time":
@@ -121,7 +122,10 @@ def _domain(domain: Domain | None) -> str:
     if domain is None:
         return ""
     clauses = (f"{_tuple(indices)} in {format_name(rows)}" for indices, rows in domain.clauses)
-    condition = f" if {format_expr(domain.condition)}" if domain.condition else ""
+    condition = ""
+    if domain.condition:
+        indices = frozenset(node.value for node in domain.condition.walk() if node.op == "name")
+        condition = f" if {format_expr(domain.condition, indices)}"
     return f" for {', '.join(clauses)}{condition}"
 
 
