@@ -32,7 +32,7 @@ CheckpointFile = Annotated[
     str | None,
     Option(
         metavar="FILE",
-        help="Keep the work here, and resume from it. Default: beside the output, until it is done.",
+        help="Keep the work here, and resume from it. Default: beside the output, until done.",
     ),
 ]
 

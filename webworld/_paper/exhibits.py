@@ -10,9 +10,16 @@ Rows = list[dict[str, Any]]
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = {
-    **{"P1": "#0072b2", "P2": "#56b4e9", "P3": "#009e73", "P4": "#e69f00"},
-    **{"H1": "#d55e00", "H2": "#cc79a7"},
-    **{"parent": "#222222", "IIb": "#0072b2", "IIa": "#009e73", "Ib": "#d55e00"},
+    "P1": "#0072b2",
+    "P2": "#56b4e9",
+    "P3": "#009e73",
+    "P4": "#e69f00",
+    "H1": "#d55e00",
+    "H2": "#cc79a7",
+    "parent": "#222222",
+    "IIb": "#0072b2",
+    "IIa": "#009e73",
+    "Ib": "#d55e00",
 }
 
 

@@ -125,7 +125,7 @@ class _World:
                 if len(founded["born"]) > 2:
                     return founded
         raise crn.SimulationError(
-            f"none of {FOUNDER_DRAWS:,} founders could live on a resource of {resource:g}. Raise it."
+            f"none of {FOUNDER_DRAWS:,} founders could live at R = {resource:g}. Raise the resource."
         )
 
     def after_speciation(self, state: Arrays, count: int) -> Arrays:
@@ -180,10 +180,8 @@ def _simulated(state: Arrays, settings: dict[str, Any], random: np.random.Genera
     # Variant I has one pool of hungry individuals, kept here in the environment's column.
     hungry_places = places if by_link else len(hungry) * np.arange(1, len(hungry))
     efforts = ess(web)[-1]
-    hungry[
-        -1,
-        random.choice(len(efforts), p=efforts / efforts.sum()) if by_link and efforts.any() else 0,
-    ] = 1
+    has_choice = by_link and efforts.any()
+    hungry[-1, random.choice(len(efforts), p=efforts / efforts.sum()) if has_choice else 0] = 1
     result = crn.simulate(
         network(web, settings["variant"], settings["mu"]),
         settings["interval"],

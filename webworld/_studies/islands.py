@@ -22,7 +22,7 @@ IMMIGRATION = 0.05
 DURATION = 300.0
 QUIET = 20.0
 # Some mainlands hold species that replace one another in a circle.
-ARRIVALS_PER_SPECIES = 50
+ARRIVALS_PER_SPECIES = 20
 
 
 def island(
