@@ -51,7 +51,9 @@ def run(
     for word, command in commands.items():
         app.command(word)(_guarded(command))
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # Redirected output is a file like any other that we write, whatever the locale.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         typer.main.get_command(app).main(argv, prog_name=name)
     except SystemExit as stop:

@@ -250,6 +250,14 @@ def test_show_gives_whole_laws_but_keeps_a_family_on_one_line(command):
     assert command("show", "m.crn")[1].count("->") == 1
 
 
+def test_redirected_output_is_utf8_in_any_locale():
+    Path("m.crn").write_text("species μ = 1\nμ -> 0, k = 1", "utf-8")
+    with process(
+        "show", "m.crn", env=os.environ | {"PYTHONIOENCODING": "ascii"}, text=False
+    ) as child:
+        assert "species μ = 1".encode() in child.communicate()[0]
+
+
 def test_show_prints_the_code(command):
     assert command("show", "sir.crn", "--code")[1].strip() == crn.load("sir.crn").code().strip()
 
