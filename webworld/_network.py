@@ -51,6 +51,8 @@ def portable_network(
                 " --freeze-ess writes a different model, with the starting efforts as constants."
             )
         text = _schemes.with_frozen_ess(text, warn=bool(has_choice))
+        if has_choice:
+            web = web.replace(name=f"{web.name} (ESS frozen)".strip())
     return _build(web, text, source, mu, omega)
 
 

@@ -4,6 +4,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+PREPARING = "Preparing the web (the first time compiles its solvers)"
+
 WebSource = Annotated[
     str,
     Argument(

@@ -4,6 +4,7 @@ import crn
 from crn import cli
 from webworld import _schemes
 from webworld._cli.arguments import (
+    PREPARING,
     Consumers,
     Mu,
     Omega,
@@ -30,4 +31,5 @@ def show(
 ) -> crn.Network:
     """Print a food web's reactions and their rate laws."""
     loaded = load(web, score=score, resource=resource, consumers=consumers)
-    return network(loaded, variant, mu, omega, scheme)
+    with cli.progress(None, PREPARING):
+        return network(loaded, variant, mu, omega, scheme)

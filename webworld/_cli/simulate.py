@@ -5,6 +5,7 @@ import functools
 import crn
 from crn import cli
 from webworld._cli.arguments import (
+    PREPARING,
     Consumers,
     Mu,
     Omega,
@@ -32,4 +33,5 @@ def simulate(
 ) -> crn.Network:
     """Simulate a food web, and print a summary or write each species' total."""
     loaded = load(web, score=score, resource=resource, consumers=consumers)
-    return network(loaded, variant, mu, omega, scheme)
+    with cli.progress(None, PREPARING):
+        return network(loaded, variant, mu, omega, scheme)

@@ -59,6 +59,9 @@ def _find_body(table: Table) -> tuple[Row | None, list[Row]]:
         numbering = row.cells[1:] == [str(n) for n in range(1, len(row.cells))]
         if all(map(_is_value, row.cells[1:])) and not (k == 0 and numbering and len(row.cells) > 2):
             if any(is_number(cell) for row in rows[k:] for cell in row.cells[1:]):
+                # A first row with a mistyped entry must not pass for the header.
+                while k > 1 and len(rows[k - 2].cells) >= max(len(rows[k - 1].cells) - 1, 3):
+                    k -= 1
                 return (rows[k - 1] if k else None), rows[k:]
             break
     raise table.error(
