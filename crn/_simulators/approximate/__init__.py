@@ -1,0 +1,1 @@
+"""Tau-leaping and the chemical Langevin equation, which share one stepping kernel."""

@@ -1,0 +1,78 @@
+"""The record of the stepping kernel, and what its parts share while their code is written."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from crn._compiler.graph import TIME_SLOT
+from crn._compiler.ir import Module
+from crn._compiler.records import Layout, View
+from crn._compiler.values import POINTER, VOID, Array, Cell, Type, Value
+from crn._simulators.approximate.samplers import Stream
+from crn._simulators.job import JOB
+
+BY_ROUTE = "rates later_rates shares extents critical"
+BY_SLOT = "gain loss noise sample"
+
+KERNEL = Layout(
+    JOB,
+    addresses="evaluator evaluate_all bound_all",
+    int32s="""channel rate_slot victim pool_total branch weight change_start change_slots
+        branch_start branch_weights steps givens triggers is_read""",
+    floats=f"changes values low high truth branch_totals {BY_ROUTE} {BY_SLOT}",
+    ints="stream bridge_stream bridge_key",
+    sizes="route_count branch_count step_count given_count trigger_count species_end timed pauses",
+    # `burst` counts the exact steps that are still to come. `crawl` counts those in a row that
+    # barely moved the clock.
+    int_cells="running run point culprit burst crawl",
+    float_cells="rtol stop fired trial",
+)
+
+
+class Code(View):
+    """One function of the kernel. Its attributes are the fields of the record.
+
+    With `discrete` it is written for tau-leaping, and otherwise for the Langevin equation.
+    """
+
+    def __init__(self, pointer: Value, discrete: bool) -> None:
+        super().__init__(KERNEL, pointer)
+        self.builder = pointer.builder
+        self.discrete = discrete
+
+    @property
+    def now(self) -> Value:
+        return self.values[TIME_SLOT]
+
+    @property
+    def leaping(self) -> Value:
+        return self.burst.value == 0
+
+    @property
+    def random(self) -> Stream:
+        return Stream(self.stream)
+
+    def number(self, initial: float = 0) -> Cell:
+        return self.builder.variable(self.builder.constant(initial))
+
+    def run_part(self, name: str, *arguments: Value | Array, returns: Type = VOID) -> Value:
+        values = [given.pointer if isinstance(given, Array) else given for given in arguments]
+        return self.builder.call(name, returns, self.pointer, *values)
+
+    def compute(self, function: Value) -> None:
+        """Run `evaluate_all` or `bound_all` over the laws, weights and triggers."""
+        self.builder.call(function, VOID, self.evaluator, self.steps.pointer, self.step_count)
+
+    def halt(self, status: int, culprit: Value | int = 0) -> None:
+        self.status.value, self.culprit.value, self.budget.value = status, culprit, 0
+
+
+class Parts:
+    def __init__(self, discrete: bool) -> None:
+        self.module = Module()
+        self.discrete = discrete
+
+    def define(self, write: Callable[..., None], *parameters: Type, returns: Type = VOID) -> None:
+        """A function with the name of `write`. Its first parameter is the record."""
+        with self.module.function(write.__name__, returns, POINTER, *parameters) as builder:
+            write(Code(builder.parameters[0], self.discrete), *builder.parameters[1:])
