@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 from crn import _limits
-from crn._analysis.fixed_point import FixedPoint
+from crn._analysis.fixed_point import RESOLUTION, FixedPoint
 from crn._analysis.model import Kinetics
 from crn._analysis.newton import newton
 from crn._analysis.subspace import Subspace
@@ -17,7 +17,7 @@ _RTOL = 1e-8
 _ATOL = 1e-12  # of the least initial amount, or of 1 if that is less
 _TRACE = 1e3  # times the absolute tolerance
 _CLOSE = 1e-5
-_UNBOUNDED = 1e30
+_UNBOUNDED = 1e50
 _FIRST_WINDOW = 1000
 _NEAR = "To analyse a state that is not reached, give a guess with near= (--near)."
 
@@ -77,6 +77,9 @@ class _Approach:
         # The solver's rounding must neither bring in an absent species nor make one negative.
         cleared = self._absent | ((amounts < 0) & (amounts > -self._floor))
         rates = self._kinetics.rates(np.where(cleared, 0, amounts))
+        if np.isnan(rates).any():
+            # A step may overshoot 0, where a root or a logarithm has no value.
+            rates = self._kinetics.rates(np.where(cleared | (amounts < 0), 0, amounts))
         drift = self._table.matrix @ rates
         if not np.isfinite(drift).all():
             reaction = int(np.argmin(np.isfinite(rates)))
@@ -102,15 +105,25 @@ class _Approach:
         if root is None:
             return None
         point = FixedPoint(self._kinetics, root, subspace)
+        if point.stability == "neutral" and self._hides_a_reaction(point):
+            return None
         # A path may pass close to a state that does not attract it.
         close = 2 * _CLOSE if point.stability == "stable" else 1e-9
         return point if (abs(root - amounts) <= close * abs(root) + self._floor).all() else None
+
+    def _hides_a_reaction(self, point: FixedPoint) -> bool:
+        """Whether a rate is lost in others' rounding, so that a drift would look like rest."""
+        entries = self._table.matrix.tocoo()
+        effects = abs(entries.data * point.linear.rates[entries.col])
+        seen = effects > RESOLUTION * point.linear.turnover[entries.row]
+        return bool(np.setdiff1d(entries.col[effects > 0], entries.col[seen]).size)
 
     def _refuse_if_cycling(self, window: _Window) -> None:
         swing = window.high - window.low
         relative = swing / (np.maximum(abs(window.high), abs(window.low)) + _TRACE * self._floor)
         species = int(np.argmax(relative))
-        steady = 0.995 < swing[species] / max(window.swing_before[species], 1e-300) < 1.02
+        before = window.swing_before[species]
+        steady = 0.995 * before < swing[species] < 1.02 * before
         if not (steady and window.turns[species] >= 20 and relative[species] > 1e-4):
             return
         middle = window.integral / (window.time - window.began)

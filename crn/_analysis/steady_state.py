@@ -34,7 +34,7 @@ def steady_state(
     there, stable or not. Either way the initial amounts set the conserved totals. `values`
     overrides parameters and initial amounts.
     """
-    model = Model(net, "a steady state", stochastic=False)
+    model = Model(net, "a steady-state analysis", stochastic=False)
     return SteadyState(find(model, values, near))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -76,8 +77,8 @@ def sum_text(terms: dict[str, Exact]) -> str:
 
 
 def _exact(count: float) -> Exact:
-    """The number that was meant: 1/10 for 0.1, and 1/3 for the double nearest to it."""
+    """The number that was meant: 3/10 for 0.1 + 0.2, and 1/3 for the double nearest to it."""
     if count == int(count):
         return int(count)
     simple = Fraction(count).limit_denominator(1_000_000)
-    return simple if float(simple) == count else Fraction(repr(count))
+    return simple if math.isclose(simple, count, rel_tol=1e-15) else Fraction(repr(count))
