@@ -4,6 +4,14 @@ from crn._cli.arguments import refuse_to_overwrite
 from crn._cli.program import run
 from crn._cli.show import show_command
 from crn._cli.simulate import simulate_command
+from crn._ensembles.connection import connected
 from crn._progress import progress
 
-__all__ = ["progress", "refuse_to_overwrite", "run", "show_command", "simulate_command"]
+__all__ = [
+    "connected",
+    "progress",
+    "refuse_to_overwrite",
+    "run",
+    "show_command",
+    "simulate_command",
+]

@@ -28,42 +28,17 @@ from crn._errors import Error, ModelError, SimulationError
 from crn._network import Network
 from crn._version import VERSION
 
-_SECONDS_TO_CONNECT = 10
 _SECONDS_BETWEEN_HEADCOUNTS = 2
 _SECONDS_BEFORE_WARNING = 10
 
 
 @contextmanager
-def cluster_team(request: Request, given: Any) -> Iterator[Team]:
-    with _connected(given) as client:
-        cluster = _Cluster(request, client)
-        try:
-            yield Team(cluster.submit, cluster.collect, cluster.threads, seconds=1.0)
-        finally:
-            cluster.cancel()
-
-
-@contextmanager
-def _connected(given: Any) -> Iterator[distributed.Client]:
-    if isinstance(given, distributed.Client):
-        if given.status != "running" or given.asynchronous:
-            raise ModelError("The dask client is closed or asynchronous. Make a new, blocking one.")
-        yield given
-        return
-    if not isinstance(given, str) or not given.strip():
-        raise ModelError(
-            "client must be a dask.distributed Client, or a scheduler's address such as "
-            f"'tcp://127.0.0.1:8786', not {given!r}."
-        )
+def cluster_team(request: Request, client: distributed.Client) -> Iterator[Team]:
+    cluster = _Cluster(request, client)
     try:
-        client = distributed.Client(given, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise ModelError(
-            f"No dask scheduler answers at '{given}' ({error}). Start one with `dask scheduler`, "
-            "and give the address that it prints."
-        ) from None
-    with client:
-        yield client
+        yield Team(cluster.submit, cluster.collect, cluster.threads, seconds=1.0)
+    finally:
+        cluster.cancel()
 
 
 class _Cluster:
@@ -165,9 +140,13 @@ def crn_runs(version: str, network: bytes, settings: bytes, piece: bytes) -> byt
     request = Request(**pickle.loads(zlib.decompress(settings)) | {"net": _network(network)})
     worker = distributed.get_worker()
     task = worker.state.tasks[worker.get_current_task()]
+
+    def is_wanted() -> bool:
+        # dask cannot stop a thread. It only marks the task, or the worker.
+        return task.state != "cancelled" and worker.status.name not in ("closing", "closed")
+
     try:
-        # dask cannot stop a thread. It only marks the task.
-        done = pieces.run(request, pickle.loads(piece), lambda: task.state != "cancelled")
+        done = pieces.run(request, pickle.loads(piece), is_wanted)
     except pieces.Abandoned:
         raise distributed.Reschedule from None
     except Error as error:

@@ -8,17 +8,17 @@ import queue
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import numpy as np
 
+from crn._ensembles.connection import connected
 from crn._ensembles.pieces import Cutter, Point, naming
 from crn._ensembles.request import Report, Request
 from crn._ensembles.stores import Store, Summaries, Trajectories
 from crn._ensembles.threads import Team, local_team
 from crn._progress import progress as progress_bar
-from crn._results.formats import require
 from crn._simulators.faults import whole_start
 from crn._simulators.plan import Plan
 
@@ -92,13 +92,17 @@ def _dispatch(
                 report(runs)
 
 
-def _team(request: Request, client: Any) -> AbstractContextManager[Team]:
+@contextmanager
+def _team(request: Request, client: Any) -> Iterator[Team]:
     if client is None:
-        return local_team(request)
-    require("A cluster", "distributed")
-    from crn._ensembles.cluster import cluster_team
+        with local_team(request) as team:
+            yield team
+        return
+    with connected(client) as connection:
+        from crn._ensembles.cluster import cluster_team
 
-    return cluster_team(request, client)
+        with cluster_team(request, connection) as team:
+            yield team
 
 
 @contextmanager
