@@ -43,7 +43,8 @@ def portable_network(
     if scheme is None and variant.startswith("II") and mu == 0:
         text = _schemes.without_mutation(text)
     if _schemes.uses_ess(text):
-        has_choice = (np.count_nonzero(web.scores, axis=1) > 1).any()
+        # With one prey each, the bundled schemes never need an effort other than 1.
+        has_choice = scheme is not None or (np.count_nonzero(web.scores, axis=1) > 1).any()
         if has_choice and not freeze_ess:
             raise crn.ModelError(
                 "these reactions solve for the ESS as the populations change, which no file can"
