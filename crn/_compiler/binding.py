@@ -29,6 +29,8 @@ from crn._model.scheme import STORED, Domain, Quantity, Scheme, member_name
 CLOCK = leaf("slot", TIME_SLOT)
 # A longer definition gets a node, so that chains of definitions cannot blow up a law.
 LONGEST_INLINED = 64
+# A longer sum becomes a table, and needs no code of its own.
+LONGEST_ODE_SUM = 8
 
 
 @dataclass(eq=False)
@@ -222,7 +224,8 @@ class Binder:
         bound = self.graph.combine(expr.op, *[self.bind(arg, frame, view) for arg in expr.args])
         if bound.op in STEPWISE and not self.stochastic:
             return self.graph.formula(bound)
-        if view == "inlined" and is_whole_combination(bound):
+        long_sum = bound.op == "add" and len(bound.args) > LONGEST_ODE_SUM and not self.stochastic
+        if long_sum or (view == "inlined" and is_whole_combination(bound)):
             # As a node, A + B stays put when one turns into the other.
             owners = Terms(np.arange(frame.size), bound)
             return self._per_row(weighted_sum(self.graph, frame.size, [owners]), frame)

@@ -100,7 +100,8 @@ def lower(scheme: Scheme, stochastic: bool) -> Lowered:
             rate_rules.append((_slot(binder, rate_rule.target), _slot(binder, rate_rule.rate)))
     channels = builder.finish()
     flows = None if stochastic else add_flows(binder.graph, channels, rate_rules)
-    switches = None if flows is None else add_switches(binder.graph, flows)
+    triggers = [event.trigger for event in events]
+    switches = None if flows is None else add_switches(binder.graph, flows, triggers)
     return Lowered(
         scheme=scheme,
         graph=binder.graph,

@@ -1,7 +1,7 @@
 """Generates the code that differentiates each shape with respect to its operands."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from itertools import accumulate
 from operator import mul
@@ -19,7 +19,7 @@ from crn._model.expr import Expr
 FLAT = (*STEPWISE, "and", "or", "not")
 
 
-def partials_source(shapes: Sequence[Expr]) -> str:
+def partials_source(shapes: Mapping[int, Expr]) -> str:
     """`differentiate(evaluator, slots, count, partials)`, for nodes whose values are up to date.
 
     `partials` has an entry for each of `Nodes.operands`, and starts as zeros.
@@ -33,7 +33,7 @@ def partials_source(shapes: Sequence[Expr]) -> str:
             node = _Node(builder, tables, slot, Array(partials, FLOAT))
             cases = {
                 number: partial(node.differentiate, shape)
-                for number, shape in enumerate(shapes)
+                for number, shape in shapes.items()
                 if number > SUM and shape.op not in (*FLAT, "call")
             }
             builder.switch(tables.shape[slot], {**cases, SUM: node.copy_weights})

@@ -7,7 +7,7 @@ to happen. Each place found here is a node whose value changes there, so that it
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -17,35 +17,71 @@ from crn._compiler.flows import Flows
 from crn._compiler.graph import STEPWISE, SUM, TIME_SLOT, Graph, Nodes, leaf, numbers_of
 from crn._model.expr import ZERO, Expr, call, num
 
+_BROKEN = ("mod", "and", "or", "not")  # with `STEPWISE`, whatever can make a value jump
+
 
 class Switches(NamedTuple):
     jumps: np.ndarray  # comparisons and roundings in the laws, held fixed between changes
-    bends: np.ndarray  # these change where a function of time has a corner or wraps round
-    turns: np.ndarray  # and these where one may have a peak
+    bends: np.ndarray  # these change where a law has a corner or wraps round
+    turns: np.ndarray  # and these where a function of time may have a peak
+    # Triggers' tests of equality between continuous quantities, which may meet between two
+    # floating-point times, and the sign of each one's difference.
+    equalities: np.ndarray
+    signs: np.ndarray
 
 
-def add_switches(graph: Graph, flows: Flows) -> Switches:
-    nodes, shapes = graph.nodes(), list(graph.shapes)
-    used = nodes.needed_by(np.concatenate([flows.derivatives, flows.strays]))
-    timed, moving = nodes.depending_on([TIME_SLOT]), nodes.depending_on(flows.slots)
-    unbounded = nodes.depending_on([each.head for each in graph.calls])
-    stepwise = np.array([shape.op in STEPWISE for shape in shapes])[nodes.shape]
-    jumps = np.flatnonzero(used & stepwise & (timed | moving) & ~unbounded)
-    found: dict[bool, list[int]] = {True: [], False: []}
-    for number in np.unique(nodes.shape[used & timed & (nodes.shape > SUM)]):
-        slots = np.flatnonzero(used & timed & (nodes.shape == number))
-        for marker, is_bend in _markers(shapes[number]):
-            blanks = [part.value for part in marker.walk() if part.op == "slot"]
-            operands = nodes.operands[nodes.operand_start[slots, None] + np.array(blanks, int)]
-            clocks = timed[operands].sum(1)
-            # Where two functions of time cancel, the sign of their difference is only noise.
-            wanted = (clocks >= 1 if is_bend else clocks == 1) & ~(moving | unbounded)[
-                operands
-            ].any(1)
-            if wanted.any():
-                added = graph.formula(_filled(marker, nodes, slots[wanted]))
-                found[is_bend] += numbers_of(added, 1).tolist()
-    return Switches(jumps, np.array(found[True], np.int64), np.array(found[False], np.int64))
+def add_switches(graph: Graph, flows: Flows, triggers: Sequence[int]) -> Switches:
+    finder = _Finder(graph, flows)
+    used = finder.nodes.needed_by(np.append(flows.derivatives, flows.strays))
+    jumps = np.flatnonzero(used & finder.sought & finder.having(lambda s: s.op in STEPWISE))
+    return Switches(jumps, *finder.bends_and_turns(used), *finder.meetings(triggers))
+
+
+class _Finder:
+    def __init__(self, graph: Graph, flows: Flows) -> None:
+        self._graph, self._shapes = graph, list(graph.shapes)
+        self.nodes = nodes = graph.nodes()
+        self._timed = nodes.depending_on([TIME_SLOT])
+        self._moving = nodes.depending_on(flows.slots)
+        self._unbounded = nodes.depending_on([each.head for each in graph.calls])
+        self.sought = (self._timed | self._moving) & ~self._unbounded
+
+    def having(self, test: Callable[[Expr], bool]) -> np.ndarray:
+        return np.array([test(shape) for shape in self._shapes])[self.nodes.shape]
+
+    def bends_and_turns(self, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        bends, turns = list[int](), list[int]()
+        for shape, slots in self._by_shape(used & (self._timed | self._moving)):
+            for marker, is_bend in _markers(shape):
+                blanks = np.array([p.value for p in marker.walk() if p.op == "slot"], np.int64)
+                operands = self.nodes.operands[self.nodes.operand_start[slots, None] + blanks]
+                wanted = self.sought[operands].any(1) & ~self._unbounded[operands].any(1)
+                if not is_bend:
+                    # Where two functions of time cancel, the sign of their sum is only noise.
+                    wanted &= (self._timed[operands].sum(1) == 1) & ~self._moving[operands].any(1)
+                (bends if is_bend else turns).extend(self._add(marker, slots[wanted]))
+        return np.array(bends, np.int64), np.array(turns, np.int64)
+
+    def meetings(self, triggers: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        tests = self.nodes.needed_by(triggers) & self.having(lambda s: s.op in ("eq", "ne"))
+        broken = self.having(lambda s: any(p.op in _BROKEN for arg in s.args for p in arg.walk()))
+        abrupt = broken | self.having(lambda s: s.op in (*STEPWISE, *_BROKEN))
+        tainted = self.nodes.depending_on(np.flatnonzero(abrupt & self.sought))
+        broken[self.nodes.owners()[tainted[self.nodes.operands]]] = True
+        equalities, signs = list[int](), list[int]()
+        for shape, slots in self._by_shape(tests & self.sought & ~broken):
+            equalities += slots.tolist()
+            signs += self._add(call("gt", *shape.args) - call("lt", *shape.args), slots)
+        return np.array(equalities, np.int64), np.array(signs, np.int64)
+
+    def _by_shape(self, chosen: np.ndarray) -> Iterator[tuple[Expr, np.ndarray]]:
+        for number in np.unique(self.nodes.shape[chosen & (self.nodes.shape > SUM)]):
+            yield self._shapes[number], np.flatnonzero(chosen & (self.nodes.shape == number))
+
+    def _add(self, marker: Expr, slots: np.ndarray) -> list[int]:
+        if not len(slots):
+            return []
+        return numbers_of(self._graph.formula(_filled(marker, self.nodes, slots)), 1).tolist()
 
 
 def _markers(shape: Expr) -> Iterator[tuple[Expr, bool]]:

@@ -57,12 +57,18 @@ class Events:
     def next_due(self) -> float:
         return min((pending.due for pending in self._pending), default=math.inf)
 
-    def process(self, state: np.ndarray) -> None:
-        """Execute everything that is due at the state's time, changing `state` in place."""
-        values = self._evaluator.values
+    def process(self, state: np.ndarray, pinned: dict[int, float] | None = None) -> None:
+        """Execute everything that is due at the state's time, changing `state` in place.
+
+        `pinned` gives some nodes a value, whatever their formulas say.
+        """
+        values, steps = self._evaluator.values, self._steps
+        if pinned:
+            values[list(pinned)] = list(pinned.values())
+            steps = steps[~np.isin(steps, list(pinned))]
         values[: len(state)] = state
         while True:
-            self._evaluator.evaluate(self._steps)
+            self._evaluator.evaluate(steps)
             self._follow_triggers()
             due = [pending for pending in self._pending if pending.due <= values[TIME_SLOT]]
             if not due:

@@ -27,6 +27,7 @@ class Course:
         self.observer = job.observer()
         self._evaluator, self._watching = Evaluator(laws), Evaluator(laws)
         self.gradients = Gradients(self._evaluator, structure.chain, len(self.slots))
+        self._signs = np.zeros(len(structure.switches.signs))
         self.slopes, self.watch = self._slopes(), self._watch()
         self.record = Record(
             COURSE,
@@ -58,7 +59,19 @@ class Course:
         changed = (shown != expected) & ~(np.isnan(shown) & np.isnan(expected))
         expected[:] = shown
         self.slopes["held"][:] = watching.values[self.structure.switches.jumps]
+        self._signs = watching.values[self.structure.switches.signs]
         return changed
+
+    def meetings(self) -> dict[int, float]:
+        """Tests of equality whose sides have just passed each other, with their value between."""
+        switches, values = self.structure.switches, self._watching.values
+        if not len(switches.signs):
+            return {}
+        values[: len(self.state)] = self.state
+        self._watching.evaluate(self.structure.watchers.steps)
+        met = switches.equalities[values[switches.signs] * self._signs < 0].tolist()
+        shapes = [self.laws.shapes[number] for number in self.laws.nodes.shape[met]]
+        return {slot: shape.op == "eq" for slot, shape in zip(met, shapes, strict=True)}
 
     def aim(self, horizon: float) -> float:
         """Set the stop: at the horizon, or where time alone first changes a watcher."""

@@ -70,7 +70,7 @@ class Cvode:
         return vector
 
     def _solve_directly(self) -> None:
-        """The factors are ours. CVODE wants a matrix too, and gets a diagonal that nothing reads."""
+        """The factors are ours. CVODE wants a matrix too, and gets a diagonal that is unused."""
         library, code = self._library, kernel()
         matrix = library.SUNBandMatrix(len(self._atol), 0, 0, self._context)
         self._cleanup.callback(library.SUNMatDestroy, matrix)

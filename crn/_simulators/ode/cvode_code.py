@@ -10,6 +10,9 @@ from crn._simulators.ode.course_code import needs_path
 from crn._simulators.ode.layout import COURSE, FAILED, HIGHEST_ORDER, NEWTON, SLOPES, SUNDIALS
 
 _ONE_STEP, _STOP_TIME_REACHED = 2, 1
+# A Jacobian from a steep place makes every correction look small, and CVODE would then take ever
+# longer steps along a false path. So it is renewed once steps have grown this much.
+_MOST_GROWTH = 30
 
 
 def define(module: Module) -> None:
@@ -49,9 +52,10 @@ class _Code:
 
     def prepare(self, time: Value, x: Value, reusable: Value, renewed: Value, gamma: Value) -> None:
         builder, newton = self.builder, View(NEWTON, self.course.newton)
-        stale = reusable.to_int() == 0
+        stale = (reusable.to_int() == 0) | (gamma > _MOST_GROWTH * self.record.fresh_gamma.value)
         Array(renewed, INT32)[0] = stale.to_int()
         with builder.when(stale):
+            self.record.fresh_gamma.value = gamma
             self.slopes(time, self.data(x), newton.work.pointer)
             builder.call("gradients", VOID, newton.gradients)
         builder.give(builder.call("_factorise", INT, newton.pointer, gamma).to_int32())

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 # Past this many multiplications, and some for each entry, iterating is cheaper than factorising.
-MOST_OPERATIONS = 20_000_000
+MOST_OPERATIONS = 5_000_000
 OPERATIONS_PER_ENTRY = 30
 
 
@@ -59,10 +59,16 @@ def _eliminate(size: int, rows: np.ndarray, columns: np.ndarray) -> tuple[np.nda
         return (len(right[n]) - 1) * (len(below[n]) - 1)
 
     budget = MOST_OPERATIONS + OPERATIONS_PER_ENTRY * len(rows)
-    queue, order = sorted((cost(n), n) for n in range(size)), []
+    # A cost that rises is only corrected when its turn comes.
+    queued = [cost(n) for n in range(size)]
+    queue, order = sorted(zip(queued, range(size), strict=True)), []
     while queue:
         operations, pivot = heapq.heappop(queue)
-        if pivot not in right[pivot] or operations != cost(pivot):
+        if pivot not in right[pivot]:
+            continue
+        if operations < cost(pivot):
+            queued[pivot] = cost(pivot)
+            heapq.heappush(queue, (queued[pivot], pivot))
             continue
         budget -= operations
         # The dense block that this pivot leaves is still to be paid for.
@@ -76,7 +82,9 @@ def _eliminate(size: int, rows: np.ndarray, columns: np.ndarray) -> tuple[np.nda
                 lines[n].remove(pivot)
                 lines[n] |= lines[pivot]
         for n in right[pivot] | below[pivot]:
-            heapq.heappush(queue, (cost(n), n))
+            if cost(n) < queued[n]:
+                queued[n] = cost(n)
+                heapq.heappush(queue, (queued[n], n))
     (upper_rows, upper_columns), (lower_columns, lower_rows) = _pairs(right), _pairs(below)
     return (
         np.array(order, np.int64),

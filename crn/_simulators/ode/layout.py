@@ -46,6 +46,7 @@ COURSE = Layout(
 SUNDIALS = Layout(
     addresses="course memory solution step last_order derivative vector_data",
     ints="term_vectors",
+    float_cells="fresh_gamma",  # its value when the Jacobian was last computed
     int_cells="budget status",
 )
 HIGHEST_ORDER = 5

@@ -94,6 +94,8 @@ class _Run:
         smooth = False
         while True:
             before = state.copy()
+            if meetings := course.meetings():
+                self.events.process(state, meetings)
             if self._job.laws.lowered.events:
                 self.events.process(state)
             self._tolerances.notice(before)
@@ -119,7 +121,7 @@ class _Run:
         return point == len(times)
 
     def _travel(self, stop: float, smooth: bool) -> Generator[float, None, bool]:
-        """Go to the stop, or to a change before it. Gives whether the solver could go straight on."""
+        """Go to the stop, or to a change before it. Gives whether the solver can go straight on."""
         course, stepper = self._course, self._stepper
         course.record["steps"] += _STEPS_PER_STOP
         if stepper is None or stop - course.state[TIME_SLOT] < _INSTANT:
@@ -129,6 +131,8 @@ class _Run:
             return False
         if not smooth:
             course.restart()
+            if not np.isfinite(course.terms[0]).all():
+                raise self._failure()
             stepper.restart(*self._tolerances.choose())
         stepper.aim(stop - course.slopes["origin"])
         while True:

@@ -70,10 +70,10 @@ class Structure:
 
     @cached_property
     def watchers(self) -> Watchers:
-        lowered, (jumps, bends, turns) = self._lowered, self.switches
+        lowered, (jumps, bends, turns, _, signs) = self._lowered, self.switches
         nodes, variables = lowered.nodes, self.flows.slots
         triggers = np.array([event.trigger for event in lowered.events], np.int64)
-        slots = np.unique(np.concatenate([triggers, jumps, bends, turns]))
+        slots = np.unique(np.concatenate([triggers, jumps, bends, turns, signs]))
         moving, timed = nodes.depending_on(variables), nodes.depending_on([TIME_SLOT])
         clocks = slots[timed[slots] & ~moving[slots]]
         slots = np.concatenate([clocks, slots[moving[slots]]])

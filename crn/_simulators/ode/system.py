@@ -58,11 +58,13 @@ class Gradients:
             blocks += [call.head, call.outputs, len(inputs), first_partial]
             inputs += slots.tolist()
         laws = evaluator.laws
+        used = np.unique(laws.nodes.shape[chain.steps]).tolist()
+        shapes = tuple((number, laws.shapes[number]) for number in used)
         self.record = Record(
             GRADIENTS,
             evaluator=evaluator.record,
             evaluate=laws.value_code.address("evaluate"),
-            differentiate=_partials_code(laws.shapes, jit.host()).address("differentiate"),
+            differentiate=_partials_code(shapes, jit.host()).address("differentiate"),
             partials=np.zeros(chain.partial_count),
             entries=np.zeros(chain.entry_count),
             steps=chain.steps,
@@ -88,6 +90,6 @@ class Gradients:
 
 
 @lru_cache(maxsize=256)
-def _partials_code(shapes: tuple[Expr, ...], target: jit.Target) -> jit.Library:
-    small = sum(shape.size for shape in shapes) <= LARGEST_OPTIMISED / 4
-    return jit.load(partials_source(shapes), optimise=small)
+def _partials_code(shapes: tuple[tuple[int, Expr], ...], target: jit.Target) -> jit.Library:
+    small = sum(shape.size for _, shape in shapes) <= LARGEST_OPTIMISED / 4
+    return jit.load(partials_source(dict(shapes)), optimise=small)

@@ -31,7 +31,7 @@ def _slopes(builder: Builder, record: View, time: Value, x: Array, out: Array) -
         finite = builder.variable(builder.constant(1, BOOL))
         with builder.range(0, record.size) as n:
             out[n] = slope = values[record.derivatives[n]]
-            finite.value &= abs(slope) < math.inf
+            finite.value &= (abs(slope) < math.inf) & (abs(x[n]) < math.inf)
         with builder.range(0, record.stray_count) as n:
             finite.value &= values[record.strays[n]] == 0
         with builder.when(finite.value, likely=True):
