@@ -243,8 +243,7 @@ class ChannelBuilder:
         self._pools.extend(owners, species, species)
         self._pools.close(outer.size, np.array(channels, np.int64), which)
         self._pool_totals += _listed(totals, outer.size)
-        op = "count" if self._binder.stochastic else "slot"
-        return gather(leaf(op, numbers_of(totals, outer.size)), which)
+        return gather(totals, which)
 
     def _branch(self, branch: Branch, frame: Frame, channels: range) -> None:
         binder = self._binder

@@ -105,7 +105,8 @@ class Indexer:
         return self._codes[label]
 
     def label(self, code: int) -> Label:
-        return self._texts[code - FIRST_TEXT_CODE] if code >= FIRST_TEXT_CODE else int(code)
+        is_text = 0 <= code - FIRST_TEXT_CODE < len(self._texts)
+        return self._texts[code - FIRST_TEXT_CODE] if is_text else int(code)
 
     def expand(self, outer: Frame, domain: Domain | None) -> tuple[Frame, np.ndarray]:
         """The instances of a domain, and the row of `outer` that each lies within."""

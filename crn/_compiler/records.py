@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 from typing import Any
 
 import numpy as np
@@ -39,11 +40,19 @@ class Record:
         self._words = private_zeros(len(layout.kinds), np.int64)
         self._floats = self._words.view(np.float64)
         self._held: dict[str, Any] = {}
-        self.address: int = self._words.ctypes.data
+        self.address = _address(self._words)
         for name, kind in layout.kinds.items():
             if name in fields or not kind.endswith("cells"):
                 self[name] = fields.pop(name)
         assert not fields, list(fields)
+
+    def update(self, fields: dict[str, Any]) -> None:
+        for name, value in fields.items():
+            self[name] = value
+
+    def release(self, name: str) -> None:
+        """Let go of an array, which must be set again before the next use."""
+        del self._held[name]
 
     def __getitem__(self, name: str) -> Any:
         if name in self._held:
@@ -55,7 +64,7 @@ class Record:
         kind, offset = self._layout.kinds[name], self._layout.offsets[name]
         if kind in _DTYPES:
             self._held[name] = array = self._layout.converted(name, value)
-            self._words[offset] = array.ctypes.data
+            self._words[offset] = _address(array)
         elif isinstance(value, Record):
             self._held[name] = value
             self._words[offset] = value.address
@@ -79,9 +88,17 @@ class View:
         return Array(loaded, _ELEMENTS[kind]) if kind in _ELEMENTS else loaded
 
 
+def _address(array: np.ndarray) -> int:
+    """The first way is several times quicker, but takes no empty or read-only array."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):
+        return array.ctypes.data
+
+
 def private_zeros(count: int, dtype: type = np.float64) -> np.ndarray:
     """Zeros on cache lines of their own: aligned for vectors, and shared with no other thread."""
     size = np.dtype(dtype).itemsize
     buffer: np.ndarray = np.zeros(count + 3 * _CACHE_LINE // size, dtype)
-    skip = -buffer.ctypes.data % _CACHE_LINE // size
+    skip = -_address(buffer) % _CACHE_LINE // size
     return buffer[skip : skip + count]

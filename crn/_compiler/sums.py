@@ -19,9 +19,11 @@ class Terms(NamedTuple):
 def weighted_sum(graph: Graph, size: int, groups: Sequence[Terms]) -> Expr:
     """A column of `size` sums: constants if every term is one, and otherwise nodes."""
     owners, terms, weights = [], [], []
+    is_count = True
     for group in groups:
         rows = len(group.owners)
         for weight, term in _split(graph, group.bound, ONE):
+            is_count &= weight is ONE and term.op == "count"
             owners.append(group.owners)
             terms.append(numbers_of(term, rows))
             weights.append(np.broadcast_to(graph.constant(weight), rows))
@@ -30,7 +32,8 @@ def weighted_sum(graph: Graph, size: int, groups: Sequence[Terms]) -> Expr:
         targets = graph.new_constants([np.nan] * size)
         graph.steps.append(Step(targets, "sum", (weight_of,), owner))
         return leaf("const", targets)
-    return leaf("slot", graph.sums(size, owner, np.concatenate(terms), weight_of))
+    slots = graph.sums(size, owner, np.concatenate(terms), weight_of)
+    return leaf("count" if is_count else "slot", slots)
 
 
 def _split(graph: Graph, bound: Expr, weight: Expr) -> Iterator[tuple[Expr, Expr]]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from crn._compiler.evaluator import Laws, Observer
 from crn._compiler.ir import Builder
-from crn._compiler.records import Layout, Record, View, private_zeros
+from crn._compiler.records import Layout, Record, View
 from crn._compiler.values import VOID, Array, Value
 from crn._simulators.random import seed_key
 
@@ -49,24 +49,30 @@ class Batch:
         self.runs = runs
         self.data = np.empty((len(runs), len(job.times), len(job.slots)))
         self.firings = np.full(len(runs), UNFINISHED, np.int64)  # set last, when a run is whole
-        self.next_run = private_zeros(1, np.int64)
+        self.next_run = np.zeros(1, np.int64)
 
     def fields(self, observer: Observer, start: np.ndarray) -> dict[str, Any]:
         """The values for `JOB`."""
+        return self.own_fields() | {
+            "start": start,
+            "state_size": len(start),
+            "observer": observer.record,
+            "observe": observer.function,
+            "width": len(self.job.slots),
+        }
+
+    def own_fields(self) -> dict[str, Any]:
+        """Those that differ between the batches of one plan."""
         return {
             "times": self.job.times,
             "data": self.data,
-            "start": start,
             "key": seed_key(self.job.seed),
             "firings": self.firings,
             "next_run": self.next_run,
-            "observer": observer.record,
-            "observe": observer.function,
             "points": len(self.job.times),
-            "width": len(self.job.slots),
             "first_run": self.runs.start,
             "run_count": len(self.runs),
-            "state_size": len(start),
+            "status": WORKING,
         }
 
 
@@ -84,6 +90,21 @@ class Method(Protocol):
     """A stochastic method, made ready for one network and its constants."""
 
     def worker(self, batch: Batch, workers: int) -> Worker: ...
+
+
+class Resumable(Worker, Protocol):
+    def resume(self, batch: Batch) -> None:
+        """Having finished one batch of a plan, take up another."""
+
+
+def spare_or_new(spares: list[Resumable], batch: Batch, new: Callable[[], Resumable]) -> Worker:
+    """Setting up a worker takes longer than a short run, so those that finish are kept."""
+    try:
+        worker = spares.pop()
+    except IndexError:
+        return new()
+    worker.resume(batch)
+    return worker
 
 
 class Pacer:

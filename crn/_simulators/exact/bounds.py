@@ -11,7 +11,7 @@ import math
 from crn._compiler.graph import TIME_SLOT
 from crn._compiler.values import BOOL, FLOAT, INT, VOID, Value
 from crn._limits import EXACT_COUNT
-from crn._simulators.exact.layout import NONNEGATIVE, SPECIES, WHOLE
+from crn._simulators.exact.layout import NONNEGATIVE, RESUMMED, SPECIES, WHOLE
 from crn._simulators.exact.parts import Code, Parts
 from crn._simulators.job import BAD_RATE, EVENT, OVERFLOW, UNDECIDED
 
@@ -24,10 +24,8 @@ MOST_INSTANTS = 100_000
 def define(parts: Parts) -> None:
     with parts.function("_bracket", INT, inline=True) as code:
         _bracket(code, *code.arguments)
-    with parts.function("_update", INT, inline=True) as code:
+    with parts.function("_update", INT) as code:
         _update(code, *code.arguments)
-    with parts.function("_update_one", INT) as code:
-        code.run_part("_update", *code.arguments)
     with parts.function("_update_readers", INT) as code:
         _update_readers(code, *code.arguments)
     with parts.function("_tighten", INT) as code:
@@ -85,7 +83,7 @@ def _update(code: Code, watcher: Value) -> None:
 
 
 def _update_readers(code: Code, slot: Value) -> None:
-    builder = code.builder
+    builder, low, high = code.builder, code.low[slot], code.high[slot]
     with builder.row(code.reader_start, slot) as n:
         watcher, gate = code.readers[2 * n], code.readers[2 * n + 1]
         # A trigger's gate is always 1, so the queue is asked only about channels.
@@ -93,7 +91,14 @@ def _update_readers(code: Code, slot: Value) -> None:
         with builder.when(skip.value):
             skip.value = code.queue.is_dormant(code, watcher)
         with builder.when(~skip.value):
-            code.run_part("_update", watcher)
+            coefficient = code.coefficients[n]
+            with builder.when(coefficient >= 0):
+                rate = code.watchers[watcher]
+                code.low[rate] = least = coefficient * low * code.low[gate]
+                code.high[rate] = most = coefficient * high * code.high[gate]
+                code.queue.set(code, watcher, least, most)
+            with builder.when(coefficient < 0):
+                code.run_part("_update", watcher)
 
 
 def _tighten(code: Code, watcher: Value) -> None:
@@ -104,6 +109,8 @@ def _tighten(code: Code, watcher: Value) -> None:
     with builder.row(code.input_start, watcher) as n:
         source = code.inputs[n]
         timed.value |= source == TIME_SLOT
+        with builder.when((code.kinds[source] & RESUMMED) != 0):  # a tie must not hang on drift
+            code.value_of(source)
         code.low[source] = code.values[source]
         code.high[source] = (source == TIME_SLOT).choose(code.high[source], code.values[source])
     value = _exact(code, watcher)
@@ -153,7 +160,7 @@ def _accepts(code: Code, channel: Value, threshold: Value) -> None:
                 for ends in (code.low, code.high):
                     half = (ends[source] - value) / 2
                     ends[source] = value + whole.choose(builder.intrinsic("trunc", half), half)
-        code.run_part("_update_one", channel)
+        code.run_part("_update", channel)
         with builder.when(~(rate >= 0)):
             code.halt(BAD_RATE, channel)
         code.queue.commit(code)

@@ -4,11 +4,12 @@ import math
 
 from crn._compiler.graph import SUM
 from crn._compiler.values import BOOL, FLOAT, INT, Array, Value
-from crn._simulators.exact.layout import HEAD, RESUMMED
+from crn._simulators.exact.layout import HEAD, RESUMMED, SIGNED
 from crn._simulators.exact.parts import Code, Parts
 from crn._simulators.job import NO_BRANCH
 
 _SCAN = 8
+MOST_SHRINKAGE = 64
 
 
 def define(parts: Parts) -> None:
@@ -107,9 +108,11 @@ def _react(code: Code) -> None:
     code.stale_count.value = 0
     with builder.range(0, code.exit_count.value) as n:
         _rebracket(code, code.exits[n])
-        if code.features.followers:
+        if code.features.followers and not code.features.sweeps:
             _mark(code, code.exits[n])
-    if code.features.followers:
+    if code.features.sweeps:
+        _sweep(code)
+    elif code.features.followers:
         _propagate(code)
     with builder.range(0, code.stale_count.value) as n:
         code.run_part("_update_readers", code.stale[n])
@@ -118,12 +121,22 @@ def _react(code: Code) -> None:
 
 def _rebracket(code: Code, slot: Value) -> None:
     with code.builder.when(code.is_outside(slot, code.values[slot])):
-        # Added up afresh, a running sum cannot keep the rounding error of larger terms now gone.
         with code.builder.when((code.kinds[slot] & RESUMMED) != 0):
-            code.value_of(slot)
+            _limit_drift(code, slot)
         code.run_part("_bracket", slot)
         code.stale[code.stale_count.value] = slot
         code.stale_count.value += 1
+
+
+def _limit_drift(code: Code, slot: Value) -> None:
+    """A running sum keeps the rounding error of its largest past value, so it is added up afresh
+    when it has shrunk far below that; and always if it has no slack, or its terms may cancel."""
+    size = abs(code.values[slot])
+    peak = size.greatest(code.peaks[slot]).greatest(abs(code.high[slot]))
+    sound = (size * MOST_SHRINKAGE > peak) & (code.low[slot] < code.high[slot])
+    code.peaks[slot] = peak
+    with code.builder.when(~sound | ((code.kinds[slot] & SIGNED) != 0)):
+        code.peaks[slot] = abs(code.value_of(slot))
 
 
 def _has_followers(code: Code, slot: Value) -> Value:
@@ -132,6 +145,17 @@ def _has_followers(code: Code, slot: Value) -> Value:
 
 def _mark(code: Code, slot: Value) -> None:
     code.pending[slot >> 6] |= 1 << (slot & 63)
+
+
+def _sweep(code: Code) -> None:
+    builder = code.builder
+    followed = builder.variable(builder.constant(0, BOOL))
+    with builder.range(0, code.exit_count.value) as n:
+        followed.value |= _has_followers(code, code.exits[n])
+    with builder.when(followed.value):
+        code.compute_all(code.evaluate_all, code.swept, code.swept_count)
+        with builder.range(0, code.exposed_count) as n:
+            _rebracket(code, code.exposed[n])
 
 
 def _propagate(code: Code) -> None:
@@ -152,9 +176,10 @@ def _propagate(code: Code) -> None:
         with builder.when(value != seen):
             code.seen[slot] = value
             with builder.row(code.follower_start, slot) as n:
-                follower = code.followers[n]
-                code.values[follower] += code.follower_weights[n] * (value - seen)
-                _mark(code, follower)
+                follower, gate = code.followers[2 * n], code.followers[2 * n + 1]
+                with builder.when(code.values[gate] != 0):
+                    code.values[follower] += code.follower_weights[n] * (value - seen)
+                    _mark(code, follower)
 
 
 def _mark_changed(code: Code, first: Value, end: Value) -> None:

@@ -18,7 +18,7 @@ from crn._simulators.exact.general_code import source
 from crn._simulators.exact.layout import BLOCK, HEAD, NEW_RUN, SETTLE, STREAMS, Features
 from crn._simulators.exact.parts import Queue
 from crn._simulators.exact.tables import Tables
-from crn._simulators.job import Batch, Pacer
+from crn._simulators.job import Batch, Pacer, Resumable, Worker, spare_or_new
 from crn._simulators.random import WORDS
 
 
@@ -37,15 +37,16 @@ class General:
         for name, value in self.fields.items():
             self.fields[name] = self.queue.layout.converted(name, value)
         self.kernel = _kernel(queue, tables.features, jit.host())
+        self.spares: list[Resumable] = []
 
-    def worker(self, batch: Batch, workers: int) -> _Worker:
-        return _Worker(self, batch)
+    def worker(self, batch: Batch, workers: int) -> Worker:
+        return spare_or_new(self.spares, batch, lambda: _Worker(self, batch))
 
 
 class _Worker:
     def __init__(self, method: General, batch: Batch) -> None:
         self._laws = laws = method.laws
-        self._batch = batch
+        self._spares = method.spares
         self._evaluator, self._observer = Evaluator(laws), batch.job.observer()
         self._events = Events(laws, counts=True) if laws.lowered.events else None
         self._state = self._evaluator.values[: len(method.start)]
@@ -60,6 +61,7 @@ class _Worker:
             **{name: self._evaluator.record[name] for name in ("values", "low", "high")},
             evaluator=self._evaluator.record,
             seen=private_zeros(slots),
+            peaks=private_zeros(slots),
             truth=self._events.truth if self._events else [],
             uniforms=private_zeros(BLOCK),
             exponentials=private_zeros(BLOCK),
@@ -71,7 +73,13 @@ class _Worker:
             stale=private_zeros(4 * slots + HEAD, np.int32),
             pauses=bool(self._events or laws.lowered.graph.calls),
         )
-        self._pacer = Pacer(method.kernel.function("advance", 1), self._record, first=2**11)
+        self._kernel = method.kernel.function("advance", 1)
+        self.resume(batch)
+
+    def resume(self, batch: Batch) -> None:
+        self._seed = batch.job.seed
+        self._record.update(batch.own_fields())
+        self._pacer = Pacer(self._kernel, self._record, first=2**11)
         self._watchdog = faults.Watchdog()
 
     def advance(self) -> bool:
@@ -79,9 +87,11 @@ class _Worker:
         status = self._pacer.run()
         self._evaluator.check()
         self._observer.evaluator.check()
-        run = self._batch.runs.start + record["run"]
+        run = record["first_run"] + record["run"]
         match status:
             case job.IDLE:
+                record.release("data")
+                self._spares.append(self)
                 return False
             case job.STARTED:
                 self._begin(run)
@@ -104,7 +114,7 @@ class _Worker:
         self._evaluator.forget()
         self._observer.evaluator.forget()
         if self._events:
-            self._events.begin(self._batch.job.seed, run)
+            self._events.begin(self._seed, run)
             self._process_events()
 
     def _process_events(self) -> None:

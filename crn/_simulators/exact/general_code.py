@@ -112,14 +112,14 @@ def _settle(code: Code) -> None:
     code.compute_all(code.evaluate_all, code.computed, code.computed_count)
     with builder.range(0, code.tracked_count) as n:
         slot = code.tracked[n]
-        code.seen[slot] = code.values[slot]
+        code.seen[slot], code.peaks[slot] = code.values[slot], 0
         code.run_part("_bracket", slot)
     timed = code.reader_start[TIME_SLOT] != code.reader_start[TIME_SLOT + 1]
     code.low[TIME_SLOT], code.high[TIME_SLOT] = code.now, timed.choose(code.now + 1, math.inf)
     code.window.value, code.horizon.value, code.phase.value = 1, -math.inf, FIRING
     code.queue.clear(code)
     with builder.range(0, code.watcher_count) as watcher:
-        code.run_part("_update_one", watcher)
+        code.run_part("_update", watcher)
     code.queue.commit(code)
 
 

@@ -8,7 +8,7 @@ from crn._simulators.job import JOB
 # A plain firing changes this many slots without a loop. Shorter rows are padded.
 HEAD = 3
 # Bits that describe a tracked slot.
-WHOLE, NONNEGATIVE, SPECIES, RESUMMED = 1, 2, 4, 8
+WHOLE, NONNEGATIVE, SPECIES, RESUMMED, SIGNED = 1, 2, 4, 8, 16
 # What the kernel does next: take a run, rebuild everything from the state, or go on firing.
 NEW_RUN, SETTLE, FIRING = range(3)
 # Random numbers are made in blocks, from this many streams side by side.
@@ -19,22 +19,24 @@ class Features(NamedTuple):
     """What a network needs of the kernel. Code for the rest is left out."""
 
     followers: bool
+    sweeps: bool  # followers are so few that all are recomputed, and none is told of a change
     chains: bool
 
 
 _TABLES = Layout(
     int32s="""change_start change_slots head_slots reader_start readers watchers input_start inputs
-        shape chain_start chains follower_start followers output_counts tracked computed lazy kinds
+        shape chain_start chains follower_start followers output_counts tracked computed lazy
+        swept exposed kinds
         pool_of pool_start pool_species pool_totals
         branch_of branch_start branch_species branch_weights otherwise""",
-    floats="changes head_changes follower_weights widths",
-    sizes="channel_count watcher_count tracked_count computed_count lazy_count",
+    floats="changes head_changes coefficients follower_weights widths",
+    sizes="channel_count watcher_count tracked_count computed_count lazy_count swept_count exposed_count",
 )
 KERNEL = Layout(
     JOB,
     _TABLES,
     addresses="evaluator evaluate evaluate_all bound bound_all",
-    floats="values low high seen truth uniforms exponentials",
+    floats="values low high seen peaks truth uniforms exponentials",
     ints="streams pending",
     int32s="exits stale",
     sizes="pending_words pauses",

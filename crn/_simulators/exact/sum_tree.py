@@ -24,7 +24,7 @@ FEWEST_TICKETS, USUAL_TICKETS, MOST_TICKETS = 2.0**26, 2.0**39, 2.0**52
 class SumTree:
     layout = Layout(
         KERNEL,
-        floats="tree tickets sure places",
+        floats="tree tickets sure step",
         ints="level_start",  # from the root down
         sizes="depth tree_size",
         float_cells="total peak scale",
@@ -38,7 +38,7 @@ class SumTree:
             "tree": private_zeros(sum(sizes)),
             "tickets": private_zeros(sizes[-1]),
             "sure": private_zeros(sizes[-1]),
-            "places": np.arange(WAYS),
+            "step": np.arange(2 * WAYS) >= WAYS,
             "level_start": np.cumsum([0, *sizes]),
             "depth": len(sizes),
             "tree_size": sum(sizes),
@@ -71,12 +71,12 @@ class SumTree:
         with builder.when(change != 0):
             code.total.value += change
             code.peak.value = code.peak.value.greatest(code.total.value)
-            index, places = builder.variable(channel), code.places.load(0, WAYS)
+            index = builder.variable(channel)
             with builder.range(0, code.depth) as height:
                 node = code.level_start[code.depth - 1 - height] + (index.value & -WAYS)
-                before = code.tree.load(node, WAYS)
-                later = places > (index.value & (WAYS - 1)).to_float()
-                code.tree[node] = later.choose(before + change, before)
+                # A product and not a masked store, which the next load would have to wait for.
+                later = code.step.load(WAYS - 1 - (index.value & (WAYS - 1)), WAYS)
+                code.tree[node] = code.tree.load(node, WAYS) + later * change
                 index.value >>= WAY_BITS
 
     def is_dormant(self, code: Code, channel: Value) -> Value:

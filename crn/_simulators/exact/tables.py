@@ -20,10 +20,24 @@ import numpy as np
 from scipy import sparse
 
 from crn._compiler.evaluator import Laws
-from crn._compiler.graph import GIVEN, ONE_SLOT, SUM, TIME_SLOT, Nodes
+from crn._compiler.graph import GIVEN, ONE_SLOT, SUM, TIME_SLOT, Nodes, is_slot
 from crn._errors import located
 from crn._model.expr import Expr
-from crn._simulators.exact.layout import HEAD, NONNEGATIVE, RESUMMED, SPECIES, WHOLE, Features
+from crn._simulators.exact.layout import (
+    HEAD,
+    NONNEGATIVE,
+    RESUMMED,
+    SIGNED,
+    SPECIES,
+    WHOLE,
+    Features,
+)
+
+_SIMPLE_PRODUCTS = (["const", "count"], ["const", "count", "count"])
+_SURELY_FINITE = 1e250  # even times two of the largest counts
+# A user's function changes most of what follows it. Up to this many operands, recomputing all
+# followers in order beats the unpredictable jumps of finding which.
+MOST_SWEPT_OPERANDS = 400
 
 
 class Tables:
@@ -49,8 +63,14 @@ class Tables:
         self.lazy = for_branches & ~self.tracked & (nodes.shape != GIVEN)
 
         self.chains, self.inputs = self._chains_and_inputs()
+        self.follows = self.tracked & ~self.linear & (nodes.shape != GIVEN)
         self.followers = self._followers()
-        self.features = Features(followers=bool(self.followers.nnz), chains=bool(self.chains.nnz))
+        self.features = Features(
+            followers=bool(self.follows.any()),
+            sweeps=any(self.follows[call.head] for call in lowered.graph.calls)
+            and self.followers.nnz <= MOST_SWEPT_OPERANDS,
+            chains=bool(self.chains.nnz),
+        )
 
     def fields(self) -> dict[str, Any]:
         """The values of the kernel's tables, but for those of brackets."""
@@ -58,10 +78,18 @@ class Tables:
         outputs = np.zeros(self.size, np.int32)
         for call in self.laws.lowered.graph.calls:
             outputs[call.head] = call.outputs
-        tracked = np.flatnonzero(self.tracked)
-        computed = np.flatnonzero(self.tracked & (nodes.shape != GIVEN))
-        lazy = np.flatnonzero(self.lazy)
+        is_read = np.bincount(self.inputs.indices, minlength=self.size) > 0
+        is_read[: self.laws.lowered.state_size] = False
+        lists = {
+            "tracked": self.tracked,
+            "computed": self.tracked & (nodes.shape != GIVEN),
+            "lazy": self.lazy,
+            "swept": self.follows,
+            "exposed": is_read & ~self.linear,
+        }
         return {
+            **{name: np.flatnonzero(mask) for name, mask in lists.items()},
+            **{f"{name}_count": np.count_nonzero(mask) for name, mask in lists.items()},
             **self._changes(),
             **self._readers(),
             "watchers": self.watchers,
@@ -73,15 +101,9 @@ class Tables:
             "chain_start": self.chains.indptr,
             "chains": self.chains.indices,
             "follower_start": self.followers.indptr,
-            "followers": self.followers.indices,
+            "followers": np.column_stack([self.followers.indices, self._follower_gates()]),
             "follower_weights": self.followers.data,
             "output_counts": outputs,
-            "tracked": tracked,
-            "tracked_count": len(tracked),
-            "computed": computed,
-            "computed_count": len(computed),
-            "lazy": lazy,
-            "lazy_count": len(lazy),
             "kinds": self.kinds(),
             "pool_of": channels.pools.of_channel,
             "pool_start": channels.pools.start,
@@ -95,12 +117,12 @@ class Tables:
         }
 
     def kinds(self) -> np.ndarray:
-        kinds = np.where(self.nodes.shape == SUM, RESUMMED, 0)
-        weights = self.weights.tocoo()
-        inexact = (weights.data != np.rint(weights.data)) | (abs(weights.data) > 2**20)
+        nodes, weights = self.nodes, self.laws.node_constants
+        owners = np.repeat(np.arange(self.size), np.diff(nodes.constant_start))
         whole, signed = self.linear.copy(), np.zeros(self.size, bool)
-        whole[weights.row[inexact]] = False
-        signed[weights.row[weights.data < 0]] = True
+        whole[owners[(weights != np.rint(weights)) | (abs(weights) > 2**20)]] = False
+        signed[owners[weights < 0]] = True
+        kinds = np.where(nodes.shape == SUM, RESUMMED | SIGNED * signed, 0)
         kinds[whole] = WHOLE
         kinds[whole & ~signed] |= NONNEGATIVE
         kinds[self.laws.lowered.species] = WHOLE | NONNEGATIVE | SPECIES
@@ -130,13 +152,26 @@ class Tables:
         """For each slot, the tracked nodes that read it, with its weight in those that are sums."""
         nodes = self.nodes
         owners = nodes.owners()
-        follows = self.tracked & ~self.linear & (nodes.shape != GIVEN)
-        entries = np.flatnonzero(follows[owners] & (nodes.operands != ONE_SLOT))
+        entries = np.flatnonzero(self.follows[owners] & (nodes.operands != ONE_SLOT))
         owners, weights = owners[entries], np.zeros(len(entries))
         in_sum = nodes.shape[owners] == SUM
         position = entries - nodes.operand_start[owners] + nodes.constant_start[owners]
         weights[in_sum] = self.laws.node_constants[position[in_sum]]
         return _matrix(nodes.operands[entries], owners, weights, (self.size, self.size))
+
+    def _follower_gates(self) -> np.ndarray:
+        """A follower `if(x > 0, ..., constant)` need hear only of x while x is 0. Else, 1."""
+        nodes, gate_of = self.nodes, np.full(self.size, ONE_SLOT)
+        for number, shape in enumerate(self.laws.shapes):
+            if shape.op == "if" and shape.args[2].op == "const":
+                test = shape.args[0]
+                if test.op == "gt" and is_slot(test.args[0]) and test.args[1].op == "const":
+                    users = np.flatnonzero(nodes.shape == number)
+                    users = users[self.laws.node_constants[nodes.constant_start[users]] >= 0]
+                    gate_of[users] = nodes.operands[nodes.operand_start[users]]
+        gates = gate_of[self.followers.indices]
+        slots = np.repeat(np.arange(self.size), np.diff(self.followers.indptr))
+        return np.where(gates == slots, ONE_SLOT, gates)
 
     def _changes(self) -> dict[str, Any]:
         """A row for each channel, then a row for one more individual in each slot of the state."""
@@ -168,22 +203,30 @@ class Tables:
         }
 
     def _readers(self) -> dict[str, Any]:
-        """For each slot, the watchers that rest on it. Each has a *gate*: another count that is a
-        factor of its rate, so that while the gate is 0 the watcher can be passed over."""
-        readers = self.inputs.T.tocsr()
+        """For each slot, the watchers that rest on it.
+
+        Each has a *gate*: another count that is a factor of its rate, or else 1. While the gate is
+        0 the watcher can be passed over. Where the rate is just coefficient * slot * gate, the
+        coefficient is listed too, and elsewhere -1.
+        """
+        nodes, readers = self.nodes, self.inputs.T.tocsr()
         factors = np.full((len(self.watchers), 2), ONE_SLOT)
-        shapes = self.nodes.shape[self.watchers]
-        for number in np.unique(shapes[: len(self.channels.rates)]).tolist():
-            users = np.flatnonzero(shapes[: len(self.channels.rates)] == number)
-            starts = self.nodes.operand_start[self.watchers[users]]
-            for n, blank in enumerate(_gates(self.laws.shapes[number])[:2]):
-                factors[users, n] = self.nodes.operands[starts + blank]
+        coefficients = np.full(len(self.watchers), -1.0)
+        shapes = nodes.shape[self.channels.rates]
+        for number in np.unique(shapes).tolist():
+            users, shape = np.flatnonzero(shapes == number), self.laws.shapes[number]
+            rates = self.watchers[users]
+            for n, blank in enumerate(_gates(shape)[:2]):
+                factors[users, n] = nodes.operands[nodes.operand_start[rates] + blank]
+            if shape.op == "mul" and [factor.op for factor in shape.args] in _SIMPLE_PRODUCTS:
+                k = self.laws.node_constants[nodes.constant_start[rates]]
+                coefficients[users] = np.where((k >= 0) & (k < _SURELY_FINITE), k, -1)
         first, second = factors[readers.indices].T
         slots = np.repeat(np.arange(self.size), np.diff(readers.indptr))
-        gates = np.where(first == slots, second, first)
         return {
             "reader_start": readers.indptr,
-            "readers": np.column_stack([readers.indices, gates]),
+            "readers": np.column_stack([readers.indices, np.where(first == slots, second, first)]),
+            "coefficients": coefficients[readers.indices],
         }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from functools import lru_cache
 
 import numpy as np
@@ -14,7 +15,16 @@ from crn._compiler.records import Record, private_zeros
 from crn._model.expr import Expr
 from crn._simulators import faults
 from crn._simulators.exact.unrolled_code import NO_RUN, UNROLLED, Node, Outline, source
-from crn._simulators.job import BAD_RATE, OVERFLOW, WORKING, Batch, Pacer
+from crn._simulators.job import (
+    BAD_RATE,
+    OVERFLOW,
+    WORKING,
+    Batch,
+    Pacer,
+    Resumable,
+    Worker,
+    spare_or_new,
+)
 from crn._simulators.random import WORDS
 
 MOST_CHANNELS = 64
@@ -78,7 +88,7 @@ class Unrolled:
             ),
             changes=tuple(map(tuple, self.changes.tolist())),
         )
-        self._kernels: dict[int, jit.Library] = {}
+        self.spares: dict[int, list[Resumable]] = defaultdict(list)  # by lanes
 
     def _is_plain_product(self, node: Node) -> bool:
         """Mass action with a coefficient of at least 0, which needs no check of its sign."""
@@ -94,18 +104,15 @@ class Unrolled:
     def source(self) -> str:
         return source(self.outline, 1)
 
-    def worker(self, batch: Batch, workers: int) -> _Worker:
-        target = jit.host()
-        lanes = 2 * target.lanes if len(batch.runs) >= FEWEST_IN_LOCKSTEP * workers else 1
-        if lanes not in self._kernels:
-            self._kernels[lanes] = _kernel(self.outline, lanes, target)
-        return _Worker(self, batch, self._kernels[lanes], lanes)
+    def worker(self, batch: Batch, workers: int) -> Worker:
+        lanes = 2 * jit.host().lanes if len(batch.runs) >= FEWEST_IN_LOCKSTEP * workers else 1
+        return spare_or_new(self.spares[lanes], batch, lambda: _Worker(self, batch, lanes))
 
 
 class _Worker:
-    def __init__(self, method: Unrolled, batch: Batch, kernel: jit.Library, lanes: int) -> None:
+    def __init__(self, method: Unrolled, batch: Batch, lanes: int) -> None:
+        self._spares = method.spares[lanes]
         self._laws = method.laws
-        self._first_run = batch.runs.start
         size = len(method.start)
         floats = private_zeros((size + 2) * lanes + size)
         ints = private_zeros((WORDS + 3) * lanes, np.int64).reshape(-1, lanes)
@@ -126,7 +133,12 @@ class _Worker:
             run=self._run,
             point=ints[WORDS + 2],
         )
-        self._pacer = Pacer(kernel.function("advance", 1), self._record, first=2**16)
+        self._kernel = _kernel(method.outline, lanes, jit.host()).function("advance", 1)
+        self.resume(batch)
+
+    def resume(self, batch: Batch) -> None:
+        self._record.update(batch.own_fields())
+        self._pacer = Pacer(self._kernel, self._record, first=2**17)
         self._watchdog = faults.Watchdog()
 
     def advance(self) -> bool:
@@ -135,6 +147,8 @@ class _Worker:
             fault = faults.bad_rate if status == BAD_RATE else faults.overflow
             raise fault(self._laws, *self._lane(self._record["culprit"]))
         if status != WORKING:
+            self._record.release("data")
+            self._spares.append(self)
             return False
         for lane in np.flatnonzero(self._run != NO_RUN).tolist():
             state, run = self._lane(lane)
@@ -143,7 +157,7 @@ class _Worker:
         return True
 
     def _lane(self, lane: int) -> tuple[np.ndarray, int]:
-        return self._state[:, lane], self._first_run + int(self._run[lane])
+        return self._state[:, lane], self._record["first_run"] + int(self._run[lane])
 
     def clocks(self) -> np.ndarray:
         return self._state[TIME_SLOT, self._run != NO_RUN]
