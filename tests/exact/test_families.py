@@ -109,7 +109,11 @@ def test_a_computed_weight_and_the_else_product(method):
 
 
 def test_a_family_may_be_empty(method):
-    text = "set cells\nspecies X[i] = 1 for i in cells\nspecies Y = 2\nX[i] + Y -> 0, k = 1 for i in cells"
+    text = """
+        set cells
+        species Y = 2, X[i] = 1 for i in cells
+        X[i] + Y -> 0, k = 1 for i in cells
+    """
     result = crn.simulate(crn.parse(text, {"cells": []}), 5, method=method, seed=1)
     assert (result["Y"] == 2).all() and result.firings[0] == 0
 

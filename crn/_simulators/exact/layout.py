@@ -30,7 +30,8 @@ _TABLES = Layout(
         pool_of pool_start pool_species pool_totals
         branch_of branch_start branch_species branch_weights otherwise""",
     floats="changes head_changes coefficients follower_weights widths",
-    sizes="channel_count watcher_count tracked_count computed_count lazy_count swept_count exposed_count",
+    sizes="""channel_count watcher_count tracked_count computed_count lazy_count swept_count
+        exposed_count""",
 )
 KERNEL = Layout(
     JOB,
