@@ -53,7 +53,7 @@ def simulate(
         values: new values for parameters and initial amounts, by name. Nothing is recompiled.
         record: the names to keep; by default the species and observables.
         rtol, atol: the ODE solver's tolerances. For an approximate method, `rtol` is the fraction
-            by which a rate may change in one step, by default 0.03.
+            by which a rate may change in one step, by default 0.05.
         progress: whether to show a bar; by default, on a terminal after a second.
 
     On Ctrl-C, the `KeyboardInterrupt` has the finished runs, or None, as its `result`.

@@ -12,7 +12,7 @@ _SECONDS_TO_CONNECT = 10
 
 @contextmanager
 def connected(client: Any) -> Iterator[Any]:
-    """Give a dask.distributed `Client`: the one passed, or one for an address, closed afterwards."""
+    """Give a dask.distributed `Client`: the one passed, or a temporary one for an address."""
     require("A cluster", "distributed")
     import distributed
 

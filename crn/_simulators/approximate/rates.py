@@ -2,10 +2,10 @@
 
 import math
 
-from crn._compiler.lowering import FIRST_SPECIES
 from crn._compiler.values import BOOL, FLOAT, INT, POINTER, Array, Value
 from crn._simulators.approximate.layout import Code, Parts
 from crn._simulators.approximate.routes import DEAD_END
+from crn._simulators.approximate.step_size import SMALL
 from crn._simulators.job import BAD_RATE, NO_BRANCH
 
 
@@ -55,14 +55,13 @@ def _add_up_weights(code: Code) -> None:
 
 
 def _barely_negative(code: Code, slot: Value) -> None:
-    """Noise can carry an amount just past the zero of a law such as K - X, where counts stop."""
-    with code.builder.range(0, code.given_count) as n:
-        given = code.givens[n]
-        value, is_species = (
-            code.values[given],
-            (given >= FIRST_SPECIES) & (given < code.species_end),
-        )
-        code.low[given] = is_species.choose((value - 1).greatest(0), value)
-        code.high[given] = is_species.choose(value + 1, value)
+    """Noise can carry an amount a few firings past the zero of a law such as K - X."""
+    builder = code.builder
+    with builder.range(0, code.given_count) as n:
+        code.low[code.givens[n]] = code.high[code.givens[n]] = code.values[code.givens[n]]
+    with builder.range(0, code.change_start[code.route_count]) as n:
+        species, margin = code.change_slots[n], SMALL * abs(code.changes[n])
+        code.low[species] = code.low[species].least(code.values[species] - margin).greatest(0)
+        code.high[species] = code.high[species].greatest(code.values[species] + margin)
     code.compute(code.bound_all)
-    code.builder.give(code.high[slot] >= 0)
+    builder.give((code.high[slot] > 0) & (code.fired.value != 0))

@@ -24,7 +24,7 @@ from crn._simulators.events import Events
 from crn._simulators.job import Batch, Pacer
 from crn._simulators.random import WORDS
 
-DEFAULT_RTOL = 0.03
+DEFAULT_RTOL = 0.05
 _tables: WeakKeyDictionary[Lowered, dict[str, Any]] = WeakKeyDictionary()
 
 
