@@ -21,7 +21,7 @@ GRAPH_EDGES = 2_000_000
 DRAWN_NODES = 300
 DRAWN_EDGES = 2_000
 # Steady states and linear noise work on dense matrices of species by species.
-DENSE_SPECIES = 4_000
+DENSE_SPECIES = 2_000
 SETTLING_STEPS = 100_000
 PROJECTED_STATES = 200_000
 STATE_COUNTS = 100_000_000

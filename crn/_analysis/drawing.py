@@ -23,10 +23,12 @@ _TITLES = {
 _SPECIES = {"boxstyle": "round,pad=0.4", "facecolor": "#cfe3f5", "edgecolor": "#1f77b4"}
 _REACTION = {"boxstyle": "square,pad=0.3", "facecolor": "#fdeedc", "edgecolor": "#d9822b"}
 _LABEL_LENGTH = 40
+# With more nodes the type is smaller, and reactions between species go unnamed.
+_CROWDED = 40
 
 
 def figure_options(graph: nx.DiGraph) -> dict[str, Any]:
-    width = min(max(2.2 * math.sqrt(len(graph)), 7), 24)
+    width = min(max(1.8 * math.sqrt(len(graph)), 7), 24)
     return {"figsize": (width, 0.72 * width), "layout": "constrained"}
 
 
@@ -41,7 +43,7 @@ def draw(graph: nx.DiGraph, kind: str, ax: Axes | None) -> Axes:
         from matplotlib import pyplot
 
         ax = pyplot.figure(**figure_options(graph)).add_subplot()
-    places, size = _layout(graph), 10 if len(graph) <= 40 else 7
+    places, size = _layout(graph), 10 if len(graph) <= _CROWDED else 7
     boxes = {node: _box(ax, node, kind, places[node], size, graph) for node in graph}
     for source, target, count in graph.edges(data="count", default=1):
         if source != target:
@@ -60,6 +62,8 @@ def _box(ax: Axes, node: Any, kind: str, place: np.ndarray, size: int, graph: nx
     role, name = node if kind == "reactions" else (kind, node)
     name = name if len(name) <= _LABEL_LENGTH else f"{name[: _LABEL_LENGTH - 1]}…"
     label = plot_text(name) + (" ↺" if graph.has_edge(node, node) else "")
+    if role == "reaction" and len(graph) > _CROWDED:
+        label, size = "  ", 4
     style = _SPECIES if role in ("species", "complexes") else _REACTION
     text = ax.text(place[0], place[1], label, ha="center", va="center", size=size, bbox=style)
     text.set_zorder(3)

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from crn import _arguments as checked
 from crn._analysis.by_name import ByName
 from crn._analysis.fixed_point import FixedPoint
-from crn._analysis.model import Model, refuse_if_continuous
+from crn._analysis.model import refuse_if_continuous
 from crn._analysis.sensitivity import output_gradients
 from crn._analysis.steady_state import by_output, find
 from crn._analysis.subspace import Subspace, scales
@@ -37,7 +37,7 @@ def linear_noise(
     `values` and `near` are those of `crn.steady_state`. A state that is not stable is refused.
     """
     refuse_if_continuous(checked.network(net)._scheme, _PURPOSE)
-    return LinearNoise(find(Model(net, _PURPOSE, stochastic=False), values, near))
+    return LinearNoise(find(net, _PURPOSE, values, near))
 
 
 class LinearNoise:
@@ -104,7 +104,8 @@ class LinearNoise:
         row, identity = self._rows[name] @ basis, np.eye(len(basis))
 
         def at(omega: float) -> float:
-            response = solve_triangular(1j * omega * identity - triangle, row, trans="T")
+            shifted = 1j * omega * identity - triangle
+            response = solve_triangular(shifted, row, trans="T", check_finite=False)
             return (response @ diffusion @ response.conj()).real
 
         return np.vectorize(at, otypes=[float])(_numbers("angular_frequency", angular_frequency))[

@@ -36,7 +36,7 @@ def structure_text(structure: Structure) -> str:
 
 
 def steady_state_text(state: SteadyState, by: Sequence[str]) -> str:
-    columns: dict[str, Mapping[str, float]] = {"value": {n: state[n] for n in state.names}}
+    columns: dict[str, Mapping[str, float]] = {"value": state}
     columns |= {f"d/d {name}": state.sensitivity(name) for name in by}
     leading = [eigenvalue_text(value) for value in state.eigenvalues if value.imag >= 0]
     listed = ", ".join(leading[:6]) + (", ..." if len(leading) > 6 else "")

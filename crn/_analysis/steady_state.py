@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -34,18 +34,17 @@ def steady_state(
     there, stable or not. Either way the initial amounts set the conserved totals. `values`
     overrides parameters and initial amounts.
     """
-    model = Model(net, "a steady-state analysis", stochastic=False)
-    return SteadyState(find(model, values, near))
+    return SteadyState(find(net, "a steady-state analysis", values, near))
 
 
-def find(model: Model, values: Any, near: Any) -> FixedPoint:
-    species = model.table.species
-    if len(species) > _limits.DENSE_SPECIES:
+def find(net: Network, purpose: str, values: Any, near: Any) -> FixedPoint:
+    if len(checked.network(net).species) > _limits.DENSE_SPECIES:
         raise ModelError(
-            f"The network has {len(species):,} species, over the limit of "
-            f"{_limits.DENSE_SPECIES:,} for a steady state. Use crn.simulate with method='ode'."
+            f"The network has {len(net.species):,} species, over the limit of "
+            f"{_limits.DENSE_SPECIES:,} for {purpose}. Use crn.simulate."
         )
-    kinetics = model.at(values)
+    kinetics = Model(net, purpose, stochastic=False).at(values)
+    species = kinetics.model.table.species
     for at in np.flatnonzero(~np.isfinite(kinetics.start)):
         raise ModelError(
             f"'{species[at]}' starts at {kinetics.start[at]}. Give it a finite amount."
@@ -54,8 +53,8 @@ def find(model: Model, values: Any, near: Any) -> FixedPoint:
         return settle(kinetics) if near is None else _from_guess(kinetics, near)
 
 
-class SteadyState:
-    """What `crn.steady_state` returns. `state["X"]` is a species' or an observable's value."""
+class SteadyState(Mapping[str, float]):
+    """What `crn.steady_state` returns: a mapping from species and observables to their values."""
 
     def __init__(self, reached: FixedPoint) -> None:
         self._reached = reached
@@ -64,13 +63,11 @@ class SteadyState:
     def __getitem__(self, name: str) -> float:
         return self._values[name]
 
-    # Without this, Python would try to iterate by asking for the items 0, 1, 2 and so on.
-    __iter__ = None
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The species and observables."""
-        return tuple(self._values)
+    def __len__(self) -> int:
+        return len(self._values)
 
     @property
     def eigenvalues(self) -> np.ndarray:

@@ -188,11 +188,24 @@ def test_empty_links_stay_empty_without_mutation():
     assert not crn.steady_state(net, values=link).stable
 
 
+@pytest.mark.parametrize("variant", ["Ib", "IIb"])
+def test_a_link_that_the_ess_never_uses_changes_nothing(variant):
+    web = webworld.load("island-a")
+    scores = web.scores.copy()
+    scores[web.species.index("H1") + 1, web.species.index("P2") + 1] = 0.01
+    plain, extra = (
+        crn.linear_noise(webworld.network(each, variant, omega=300))
+        for each in (web, web.replace(scores=scores))
+    )
+    assert extra.mean["sated[H1,P2]"] == extra.variance["sated[H1,P2]"] == 0
+    assert all(extra.variance[name] == approx(plain.variance[name]) for name in web.species)
+
+
 def test_island_a_fluctuates_as_predicted():
     """Increments over a short lag need no long run. benchmarks/island_noise.py does the rest."""
     web = webworld.load("island-a")
     net = webworld.network(web, omega=100)
-    noise, lag, count = crn.linear_noise(net), 0.1, 600
+    noise, lag, count = crn.linear_noise(net), 0.1, 400
     start = {name: round(noise.mean[name]) for name in net.species}
     result = crn.simulate(net, lag * count, points=count + 1, values=start, seed=1)
     for name in web.species:

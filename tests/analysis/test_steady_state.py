@@ -34,8 +34,7 @@ def complex_at_rest(total=50, B=30, on=0.1, off=2):
 def test_binding_rests_within_its_conservation_class():
     state = crn.steady_state(crn.parse(BINDING), values={"B": 80})
     c = complex_at_rest(B=80)
-    assert state.names == ("A", "B", "C", "bound")
-    assert [state[name] for name in state.names] == approx([50 - c, 80 - c, c, c / 50], rel=1e-12)
+    assert dict(state) == approx({"A": 50 - c, "B": 80 - c, "C": c, "bound": c / 50}, rel=1e-12)
     # The reaction whose coefficient is 0 breaks no law.
     assert state.eigenvalues == approx([-0.1 * (130 - 2 * c) - 2], rel=1e-9)
     assert state.stable
@@ -171,6 +170,12 @@ def test_extreme_scales_and_degenerate_states(start, reactions, rest, stability)
 def test_refusals_say_why(lines, reason):
     with pytest.raises(crn.ModelError, match=reason):
         crn.steady_state(crn.parse("species X = 3, Y = 0\n" + lines.replace(";", "\n")))
+
+
+def test_too_many_species_are_refused_at_once():
+    net = crn.parse("set s = 1..2001\nspecies X[i] = 1 for i in s\nX[i] -> 0, k = 1 for i in s")
+    with pytest.raises(crn.ModelError, match="2,001 species, over the limit of 2,000"):
+        crn.steady_state(net)
 
 
 @pytest.mark.parametrize(
