@@ -85,7 +85,7 @@ def _steps(builder: Builder, job: View, outline: Outline, lanes: int, active: Va
         values[ONE_SLOT] = builder.constant(1)
         for node in outline.nodes:
             values[node.slot] = _evaluate(builder, job, node, values).spread(lanes)
-        cumulative = list(accumulate(values[slot] for slot in outline.rates))
+        cumulative = _running_sums([values[slot] for slot in outline.rates])
         total, generator = cumulative[-1], Generator([word.value for word in words])
         sound = total < math.inf
         for slot in outline.may_be_negative:
@@ -111,6 +111,19 @@ def _steps(builder: Builder, job: View, outline: Outline, lanes: int, active: Va
     job.fired[0] = job.fired.load(0, lanes) + (job.budget.value - budget.value)
     job.budget.value = budget.value
     return waiting.value
+
+
+def _running_sums(rates: list[Value]) -> list[Value]:
+    """In blocks, since one long chain of additions would set the pace of a single run.
+
+    They still never fall, and still stand level across a rate of 0.
+    """
+    size = math.isqrt(len(rates)) + 1
+    sums = list(accumulate(rates[:size]))
+    for first in range(size, len(rates), size):
+        before = sums[-1]
+        sums += [before + within for within in accumulate(rates[first : first + size])]
+    return sums
 
 
 def _evaluate(builder: Builder, job: View, node: Node, values: dict[int, Value]) -> Value:
