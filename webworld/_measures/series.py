@@ -1,6 +1,7 @@
 """Statistics of simulated populations, after a start that is left out."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -122,24 +123,24 @@ class Measurements:
         variant I it is while the ESS gives it effort: record "f".
         """
         places, nodes = link_places(self._web), (ENVIRONMENT, *self._web.species)
-        result = self._result
-        if all(
-            key in result and result[key].shape[2:] == places.shape for key in ("hungry", "sated")
-        ):
-            used = result["hungry"] + result["sated"] > 0
-        elif "f" in result:
-            used = result["f"] > 0
-        else:
-            raise ModelError(
-                "occupancy needs the links: simulate with record=[*web.species, 'hungry', 'sated'],"
-                " or in variant I with record=[*web.species, 'f']."
-            )
+        used = self._in_use(len(places))
         fractions = self._kept(used).mean(axis=(0, 1)).tolist()
         return {
             (nodes[place // len(nodes)], nodes[place % len(nodes)]): fraction
             for place, fraction in zip(places.tolist(), fractions, strict=True)
             if self._web.scores.flat[place] > 0
         }
+
+    def _in_use(self, links: int) -> np.ndarray:
+        for families in (["hungry", "sated"], ["f"]):
+            with suppress(KeyError):
+                amounts = [self._result[name] for name in families]
+                if all(amount.shape[2:] == (links,) for amount in amounts):
+                    return np.any(amounts, axis=0)
+        raise ModelError(
+            "occupancy needs the links: simulate with record=[*web.species, 'hungry', 'sated'],"
+            " or in variant I with record=[*web.species, 'f']."
+        )
 
     def _total(self, species: Names) -> np.ndarray:
         names = [species] if isinstance(species, str) else list(species)

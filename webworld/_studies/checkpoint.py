@@ -65,7 +65,8 @@ class Checkpoint:
     def save(self, arrays: Arrays) -> None:
         if self.path is None:
             return
-        header = {"format": FORMAT, "settings": self._settings | {"seed": self.seed}}
+        settings = self._settings | {"seed": self.seed}
+        header = {"format": FORMAT, "settings": settings, "arrays": list(arrays)}
         members: dict[str, Any] = {"header": np.array(json.dumps(header)), **arrays}
         with atomic_path(self.path) as temporary, open(temporary, "wb") as file:
             np.savez_compressed(file, **members)
@@ -85,7 +86,7 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Arrays]:
                     f"{path}: this checkpoint has format {header['format']}, from a newer release."
                     " Upgrade to resume it."
                 )
-            return dict(header["settings"]), {key: file[key] for key in file if key != "header"}
+            return dict(header["settings"]), {key: file[key] for key in header["arrays"]}
     except (
         *(OSError, EOFError, ValueError, KeyError, TypeError, MemoryError, RuntimeError),
         *(zipfile.BadZipFile, zlib.error),

@@ -52,6 +52,10 @@ def evolve(
     speciations = whole("speciations", speciations, 0, 10**8)
     settings: dict[str, Any] = {"study": "evolve", "resource": positive("resource", resource)}
     settings["variant"] = checked_variant(variant)
+    if resource <= _DEATH / _EFFICIENCY:
+        raise crn.ModelError(
+            f"no founder can live on a resource of {resource:g}. Raise it above 10."
+        )
     if variant == "parent":
         refuse_for_parent(mu=mu, interval=interval)
     else:
@@ -125,7 +129,7 @@ class _World:
                 if len(founded["born"]) > 2:
                     return founded
         raise crn.SimulationError(
-            f"none of {FOUNDER_DRAWS:,} founders could live at R = {resource:g}. Raise the resource."
+            f"none of {FOUNDER_DRAWS:,} founders could live on the resource {resource:g}. Raise it."
         )
 
     def after_speciation(self, state: Arrays, count: int) -> Arrays:
