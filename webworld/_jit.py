@@ -24,10 +24,15 @@ def cached(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 
 class _Cache(FunctionCache):
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        folder = Path(self._py_func.__code__.co_filename).parent
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # Read on import, since the files may be replaced while this process lives.
+        folder = Path(function.__code__.co_filename).parent
         sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
-        return super()._index_key(signature, codegen), hashlib.sha256(sources).hexdigest()
+        self._digest = hashlib.sha256(sources).hexdigest()
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return super()._index_key(signature, codegen), self._digest
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

@@ -120,8 +120,7 @@ def test_pasted_toml(load_text):
         'consumer,resource,weight\nsnail,alga,3\nsnail,"Épi, sp.",1\nfish,snail,2\n',
         "Pond, 1984;;\r\n;;\r\nPrey;PREDATOR;Diet fraction\r\nalga ;snail;0,75\r\n\r\n"
         "Épi,\xa0sp.;snail;0,25\r\nsnail;fish;1\r\n",
-        "# hi\nprey\tconsumer\tflow\nalga\tsnail\t3,000.0\nÉpi, sp.\tsnail\t1e3\n"
-        "snail\tfish\tNA",
+        "# hi\nprey\tconsumer\tflow\nalga\tsnail\t3,000.0\nÉpi, sp.\tsnail\t1e3\nsnail\tfish\tNA",
         "sep=|\nconsumer|resource|diet\nsnail|alga|75%\nsnail|E\u0301pi, sp.|25 %\nfish|snail|100%",
         ";alga;Épi, sp.;snail;fish\nalga;0;0;3;0\nÉpi, sp.;0;0;1;0\nsnail;0;0;0;1\nfish;0;0;0;0\n",
         "Title\n;fish;Snail\nsnail;1;\nalga;;3\nÉpi, sp.;;1\n",
@@ -143,6 +142,10 @@ def test_options_override_the_defaults(load_text):
     assert (links(web), web.resource) == ({("1", "2"): 4, ("2", "environment"): 4}, 50)
     web = load_text("consumer,resource,score\na,environment,3\nb,a,7\n")
     assert links(web) == {("a", "environment"): 3, ("b", "a"): 7}
+
+
+def test_missing_entry_of_a_matrix_is_reported(load_text):
+    assert "missing for 0 (1): b / a" in " ".join(load_text(",a,b\na,0,1\nb,NA,0\n").notes)
 
 
 def test_what_is_dropped_is_reported(tmp_path):

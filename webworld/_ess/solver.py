@@ -31,19 +31,20 @@ def solve(
 ) -> None:
     """Fill `out` with the effort on each link, or with NaN if the inputs do not fit together.
 
-    `place` is each link's position in the flattened matrix of scores, and stays fixed between
-    calls. If `invaders` is true, a species of population 0 gets its best response.
+    `place` is each link's position in the flattened matrix of scores. It ascends, and stays
+    fixed between calls. With `invaders`, a species of population 0 gets its best response.
     """
     short_loops()
     n = len(populations)
     w = unpack(n, score, alpha, b, place, out, memory)
     fits = w.room >= 0 and len(alpha) == n * n and len(place) == len(out) == len(score)
-    if fits and (_take_census(w, resource, populations, invaders != 0) or _constants_moved(w)):
-        fits = _list_links(w)
-    if not fits:
+    if not (fits and _find_diets(w)):
         for link in range(len(out)):
             out[link] = np.nan
         return
+    if _take_census(w, resource, populations, invaders != 0) or _constants_moved(w):
+        _note_constants(w)
+        _list_links(w)
     solved = pivot(w) or follow(w)
     if not solved:
         iterate(w)
@@ -79,41 +80,52 @@ def _take_census(w: Work, resource: float, populations: np.ndarray, invaders: bo
 
 
 @step
-def _list_links(w: Work) -> bool:
+def _find_diets(w: Work) -> bool:
+    """Note each species' links, once. False unless their places are in order and in range."""
+    short_loops()
+    n, link, before = w.n, 0, w.n + 0.0
+    if w.diet[n] == w.links:
+        return True
+    for i in range(n):
+        w.diet[i] = link
+        while link < w.links and before < w.place[link] < (i + 2) * (n + 1):
+            before = w.place[link]
+            w.prey[link] = (int(before) + n) % (n + 1)
+            link += 1
+    w.diet[n] = link
+    return link == w.links
+
+
+@step
+def _list_links(w: Work) -> None:
     """Sort the links on living prey into slots: in use, unused, then those of absent species."""
     short_loops()
-    if not _note_constants(w):
-        w.count[PREY] = 0
-        return False
-    n = w.n
-    for j in range(n + 1):
-        w.end[j] = 0
-    for link in range(w.links):
-        w.end[(int(w.place[link]) + n) % (n + 1)] += 1
-    slots = 0
-    for j in range(n + 1):
-        w.first[j] = slots
-        slots += w.end[j]
-        w.end[j] = w.first[j]
-    for group in range(3):
-        for link in range(w.links):
-            i, j = int(w.place[link]) // (n + 1) - 1, (int(w.place[link]) + n) % (n + 1)
-            if w.size[j] == 0 or w.row[i] == IGNORED:
+    for j in range(w.n + 1):
+        w.used[j] = w.last[j] = w.end[j] = 0
+    for i in range(w.n):
+        for link in range(w.diet[i], w.diet[i + 1]):
+            j = w.prey[link]
+            listed = w.size[j] > 0 and w.row[i] != IGNORED
+            if listed and w.row[i] >= 0 and w.effort[link] > 0 and w.score[link] > 0:
+                w.used[j] += 1
+            else:
                 w.effort[link] = 0.0
-                continue
-            in_use = w.effort[link] > 0 and w.score[link] > 0
-            if group == (2 if w.row[i] == RESPONDS else 0 if in_use else 1):
-                w.link[w.end[j]], w.eater[w.end[j]] = link, i
-                w.end[j] += 1
-                w.effort[link] = w.effort[link] if in_use else 0.0
-        for j in range(n + 1):
-            if group == 0:
-                w.used[j] = w.end[j] - w.first[j]
-            elif group == 1:
-                w.last[j] = w.end[j]
+                (w.last if w.row[i] >= 0 else w.end)[j] += listed
+    slots = 0
+    for j in range(w.n + 1):  # the counts become the next free slot of each kind
+        w.first[j] = w.choice[j] = slots
+        slots += w.used[j]
+        w.last[j], slots = slots, slots + w.last[j]
+        w.end[j], slots = slots, slots + w.end[j]
+    for i in range(w.n):
+        for link in range(w.diet[i], w.diet[i + (w.row[i] != IGNORED)]):
+            j = w.prey[link]
+            if w.size[j] > 0:
+                free = w.choice if w.effort[link] > 0 else w.last if w.row[i] >= 0 else w.end
+                w.link[free[j]], w.eater[free[j]] = link, i
+                free[j] += 1
     forget_blocks(w)
     w.count[WATCHED] = UNSURVEYED
-    return True
 
 
 @step
@@ -132,23 +144,15 @@ def _constants_moved(w: Work) -> bool:
 
 
 @step
-def _note_constants(w: Work) -> bool:
-    """Copy them. False unless the links are in the order of their places, and within range."""
+def _note_constants(w: Work) -> None:
     short_loops()
-    n, before = w.n, w.n + 0.0
     w.old_score[w.links] = w.b
-    for k in range(n * n):
-        w.old_alpha[k] = w.alpha[k]
-    for i in range(n + 1):
-        w.diet[i] = 0
-    for link in range(w.links):
-        if not before < w.place[link] < (n + 1) ** 2:
-            return False
-        before, w.old_score[link] = w.place[link], w.score[link]
-        w.diet[int(before) // (n + 1)] += 1
-    for i in range(n):
-        w.diet[i + 1] += w.diet[i]
-    return True
+    for r in range(w.count[ROWS]):
+        i = w.living[r]
+        for k in range(i * w.n, (i + 1) * w.n):
+            w.old_alpha[k] = w.alpha[k]
+        for link in range(w.diet[i], w.diet[i + 1]):
+            w.old_score[link] = w.score[link]
 
 
 @step

@@ -49,6 +49,7 @@ class Work(NamedTuple):
     margin: Any  # by link: u at the last survey; the slower methods have their own use for it
     watched: Any  # a link, its predator and its prey, for each on the watch list
     shortlist: Any  # slots
+    prey: Any  # by link
     old_score: Any  # the scores and then b, as they were when the blocks were made
     old_alpha: Any
     inverse: Any  # of the linear system, by columns
@@ -59,7 +60,7 @@ class Work(NamedTuple):
 # Living species, living prey, the part of `pool` in use, the work that may still be spent
 # on refining with `inverse` before a new one is cheaper, and the links on the watch list.
 ROWS, PREY, FILLED, CREDIT, WATCHED = range(5)
-_COUNTS, _BY_SPECIES, _BY_LINK = 8, 20, 10
+_COUNTS, _BY_SPECIES, _BY_LINK = 8, 20, 11
 
 
 def memory_size(n: int, place: np.ndarray) -> int:
@@ -111,9 +112,10 @@ def unpack(n: int, score: Any, alpha: Any, b: float, place: Any, out: Any, memor
         pointer(memory, slots + 4 * links, real),
         pointer(memory, slots + 5 * links, whole),
         pointer(memory, slots + 8 * links, whole),
-        pointer(memory, slots + 9 * links, real),
+        pointer(memory, slots + 9 * links, whole),
         pointer(memory, slots + 10 * links, real),
-        pointer(memory, slots + 10 * links + n * width, real),
+        pointer(memory, slots + 11 * links, real),
+        pointer(memory, slots + 11 * links + n * width, real),
         pointer(memory, pool, real),
         len(memory) - pool,
     )

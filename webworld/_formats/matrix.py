@@ -34,12 +34,16 @@ def read_matrix(table: Table, consumers: str | None) -> Survey:
         if side
         else f"Assumed that {reading}. If not, give --consumers {other} (consumers='{other}').",
     )
+    unknown = []
     for name, row in zip(rows, body, strict=True):
         for k, column in enumerate(columns):
+            if row.cell(k + labelled) and is_missing(row.cell(k + labelled)):
+                unknown.append(f"{name} / {column}")
             if weight := table.number(row, k + labelled):
                 survey.links.append(
                     Link(name, column, weight) if by_row else Link(column, name, weight)
                 )
+    survey.note("Took entries marked as missing for 0", unknown)
     if any(link.weight != 1 for link in survey.links):
         survey.weights = "the entries of the matrix"
     survey.nodes = list(dict.fromkeys([*rows, *columns]))

@@ -34,7 +34,8 @@ class Survey:
 
     def note(self, what: str, items: list[str]) -> None:
         if items:
-            self.notes.append(f"{what} ({len(items)}): {listed(items)}.")
+            most = 50 if what.startswith("Dropped") else 8  # the web itself shows the rest
+            self.notes.append(f"{what} ({len(items)}): {listed(items, most)}.")
 
 
 def to_web(survey: Survey, score: float, resource: float) -> Web:

@@ -103,7 +103,7 @@ def is_missing(cell: str) -> bool:
 
 def folded(label: str) -> str:
     """A label without its case, spaces and punctuation, which programs change freely."""
-    return re.sub(r"[\W_]", "", label.casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", label).casefold())
 
 
 def _split(text: str, delimiter: str) -> list[Row]:

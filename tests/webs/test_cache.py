@@ -1,0 +1,47 @@
+"""Compiled code that is kept on disk never goes stale, and never stops a run."""
+
+import importlib.util
+import sys
+
+import pytest
+
+SOURCE = """
+import runpy
+from pathlib import Path
+from webworld._jit import cached
+
+FACTOR = runpy.run_path(str(Path(__file__).with_name("sibling.py")))["FACTOR"]
+
+@cached()
+def scaled(x):
+    return FACTOR * x
+"""
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    (tmp_path / "kernel.py").write_text(SOURCE)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("numba.config.CACHE_DIR", "")
+
+    def load_with(factor):
+        (tmp_path / "sibling.py").write_text(f"FACTOR = {factor}")
+        spec = importlib.util.spec_from_file_location("kernel", tmp_path / "kernel.py")
+        module = importlib.util.module_from_spec(spec)
+        monkeypatch.setitem(sys.modules, "kernel", module)
+        spec.loader.exec_module(module)
+        return module.scaled(1), bool(module.scaled.stats.cache_hits)
+
+    return load_with
+
+
+def test_change_in_a_sibling_file_recompiles(load):
+    assert [load(2), load(2), load(3)] == [(2, False), (2, True), (3, False)]
+
+
+@pytest.mark.parametrize("kind", ["nbi", "nbc"])
+def test_damaged_cache_is_replaced(kind, load, tmp_path):
+    load(2)
+    for path in tmp_path.rglob(f"*.{kind}"):
+        path.write_bytes(path.read_bytes()[:50])
+    assert [load(2), load(2)] == [(2, False), (2, True)]
