@@ -20,11 +20,17 @@ MODELS = {
         2 A <-> B, k = j, k
         4 A -> C, k = 1e-7
         F + B -> F + B + A, k = 0.1 / (1 + C)
+        species D = 0
+        let hunters = 2 * D
+        A + D -> C, k = 1 / hunters
+        B + D -> C, k = if(j > 0, 2 / hunters, 0)
         0 -> A, rate = 5 / brake
         event: when time >= 2.25 then A = A + 30
     """,
     "names": """
         species "Nostoc sp." = 40, "Nostoc_sp" = 1, μ = 2, "2<b> &amp; 生" = 0
+        note "<b>Frozen</b> & kept"
+        note "on two lines"
         parameter "time" = 0.5, default = 2, network = 1
         "Nostoc sp.": "Nostoc sp." -> μ + "2<b> &amp; 生", k = "time" * default / network
     """,
@@ -85,7 +91,7 @@ def test_libroadrunner_and_our_reader_give_the_same_ode(tmp_path, name):
 def test_the_same_stochastic_network_comes_back(tmp_path, name):
     net, path = exported(tmp_path, MODELS[name])
     before, after = net._scheme, crn.load(path)._scheme
-    assert after.by_name == before.by_name
+    assert (after.by_name, after.notes) == (before.by_name, before.notes)
     assert (after.rules, after.events, after.ode_only) == (before.rules, before.events, ())
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from crn._formats.sbml.vocabulary import TRUTHS
 from crn._model.expr import ZERO, Expr, call, num, product, total
+from crn._model.laws import merged
 from crn._model.scheme import STORED, Quantity, Side
 
 _NEVER_NEGATIVE = ("exp", "abs", "sqrt", "cosh", *TRUTHS)
@@ -16,8 +17,18 @@ _KEEPS_SIGN = ("min", "pow", "floor", "ceil", "factorial", "tanh", "sinh", "atan
 _LARGEST_SPLIT = 5_000
 
 
+def guarded(law: Expr, reactants: Side) -> Expr:
+    """The law where every reactant is present, and otherwise 0."""
+    present = [call("ne", species, ZERO) for species, copies in merged(reactants).items() if copies]
+    if not present:
+        return law
+    return call("if", call("and", *present) if present[1:] else present[0], law, ZERO)
+
+
 def mass_action_coefficient(law: Expr, reactants: Side, volumes: Collection[Expr]) -> Expr | None:
     """What is left of `law` after taking out each reactant once for each copy, if that can be."""
+    if law.op == "if" and law == guarded(law.args[1], reactants):
+        law = law.args[1]
     above, below = _fraction(law)
     for species, copies in reactants:
         power = call("pow", species, num(copies))

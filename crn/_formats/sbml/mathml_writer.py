@@ -6,7 +6,7 @@ libsbml writes numbers to 15 digits, which would change a model, so we build the
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from decimal import Decimal
 from xml.etree.ElementTree import Element
 
@@ -17,40 +17,71 @@ _TAGS = MATHML_NAMES | {"sub": "minus", "neg": "minus", "sqrt": "root", "log10":
 _TIME = "http://www.sbml.org/sbml/symbols/time"
 
 
-def mathml(expr: Expr, ids: Mapping[str, str], *, truth: bool = False) -> Element:
-    """`ids` gives the id of each name. With `truth`, the formula is a condition."""
+class MathWriter:
+    """`ids` gives the id of each name, and `defined` the names that assignment rules define."""
+
+    def __init__(self, ids: Mapping[str, str], defined: Collection[str], chooser: str) -> None:
+        self.ids = ids
+        self.defined = defined
+        self.chooser = chooser  # the id of a function that stands in for `piecewise`
+        self.needs_chooser = False
+
+    def math(self, expr: Expr, *, truth: bool = False) -> Element:
+        """With `truth`, the formula is a condition."""
+        return _math(self.element(expr, truth))
+
+    def function_definitions(self) -> Iterator[Element]:
+        if self.needs_chooser:
+            then, condition, otherwise = (_leaf("ci", x) for x in ("a", "condition", "b"))
+            arguments = [_parent("bvar", x) for x in (condition, then, otherwise)]
+            body = _piecewise([(then, condition)], otherwise)
+            definition = Element("functionDefinition", id=self.chooser)
+            definition.append(_math(_parent("lambda", *arguments, body)))
+            yield definition
+
+    def element(self, expr: Expr, truth: bool = False) -> Element:
+        # Many tools keep numbers and truth values apart, so convert between them in the open.
+        if truth != (expr.op in TRUTHS):
+            converted = call("ne", expr, ZERO) if truth else call("if", expr, ONE, ZERO)
+            return self.element(converted, truth)
+        if expr.op == "num":
+            return _number(expr.value)
+        if expr.op == "name":
+            return _leaf("ci", self.ids[expr.value])
+        if expr.op == "time":
+            return _leaf("csymbol", "time", encoding="text", definitionURL=_TIME)
+        if expr.op == "if":
+            return self.conditional(expr)
+        if expr.op == "mod":
+            a, b = expr.args
+            return self.element(a - b * call("floor", a / b))
+        operands = [self.element(arg, expr.op in ("and", "or", "not")) for arg in expr.args]
+        return _parent("apply", Element(_TAGS[expr.op]), *operands)
+
+    def conditional(self, expr: Expr) -> Element:
+        condition, *branches = expr.args
+        if any(x.op == "name" and x.value in self.defined for b in branches for x in b.walk()):
+            # libroadrunner 2.12 cannot compile a rule's variable that first appears inside a
+            # piece. It evaluates a function's arguments beforehand, which avoids that.
+            self.needs_chooser = True
+            operands = self.element(condition, truth=True), *map(self.element, branches)
+            return _parent("apply", _leaf("ci", self.chooser), *operands)
+        pieces = []
+        while expr.op == "if":
+            condition, then, expr = expr.args
+            pieces.append((self.element(then), self.element(condition, truth=True)))
+        return _piecewise(pieces, self.element(expr))
+
+
+def _math(content: Element) -> Element:
     root = Element("math", xmlns="http://www.w3.org/1998/Math/MathML")
-    root.append(_element(expr, ids, truth))
+    root.append(content)
     return root
 
 
-def _element(expr: Expr, ids: Mapping[str, str], truth: bool = False) -> Element:
-    # Many tools keep numbers and truth values apart, so convert between them in the open.
-    if truth != (expr.op in TRUTHS):
-        return _element(
-            call("ne", expr, ZERO) if truth else call("if", expr, ONE, ZERO), ids, truth
-        )
-    if expr.op == "num":
-        return _number(expr.value)
-    if expr.op == "name":
-        return _leaf("ci", ids[expr.value])
-    if expr.op == "time":
-        return _leaf("csymbol", "time", encoding="text", definitionURL=_TIME)
-    if expr.op == "if":
-        return _piecewise(expr, ids)
-    if expr.op == "mod":
-        a, b = expr.args
-        return _element(a - b * call("floor", a / b), ids)
-    operands = [_element(arg, ids, expr.op in ("and", "or", "not")) for arg in expr.args]
-    return _parent("apply", Element(_TAGS[expr.op]), *operands)
-
-
-def _piecewise(expr: Expr, ids: Mapping[str, str]) -> Element:
-    pieces = []
-    while expr.op == "if":
-        condition, then, expr = expr.args
-        pieces.append(_parent("piece", _element(then, ids), _element(condition, ids, truth=True)))
-    return _parent("piecewise", *pieces, _parent("otherwise", _element(expr, ids)))
+def _piecewise(pieces: list[tuple[Element, Element]], otherwise: Element) -> Element:
+    parts = [_parent("piece", *piece) for piece in pieces]
+    return _parent("piecewise", *parts, _parent("otherwise", otherwise))
 
 
 def _number(value: float) -> Element:

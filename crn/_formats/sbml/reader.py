@@ -59,6 +59,7 @@ def _translate(source: Source) -> Scheme:
         (*rate_rules, *reactions.rate_rules),
         ode_only=tuple(dict.fromkeys([*source.ode_only, *reactions.ode_only])),
         name=model.getName() or ("" if is_unnamed else model.getId()),
+        notes=source.note(model).get("notes", ""),
     )
 
 

@@ -6,21 +6,23 @@ import math
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import cast
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from crn._errors import ModelError, located
-from crn._formats.sbml.mathml_writer import mathml
+from crn._formats.sbml.kinetics import guarded
+from crn._formats.sbml.mathml_writer import MathWriter
 from crn._formats.sbml.vocabulary import FORMAT, NAMESPACE, unused
 from crn._model.explicit import scalar_scheme
-from crn._model.expr import Expr, call, name, num, product, total
+from crn._model.expr import Expr, name, total
+from crn._model.laws import ode_rate
 from crn._model.scheme import STORED, Event, Quantity, Rule, Scheme, Side
 
 _LISTS = (
-    *("listOfCompartments", "listOfSpecies", "listOfParameters", "listOfInitialAssignments"),
-    *("listOfRules", "listOfReactions", "listOfEvents"),
+    *("listOfFunctionDefinitions", "listOfCompartments", "listOfSpecies", "listOfParameters"),
+    *("listOfInitialAssignments", "listOfRules", "listOfReactions", "listOfEvents"),
 )
+_ALWAYS_DEFINED = ("num", "name", "add", "sub", "mul", "neg")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -41,6 +43,8 @@ class _Writer:
         # Names that are valid ids go first, so that no altered name takes one from them.
         labels = sorted(scheme.by_name, key=lambda label: label != _identifier(label))
         self.ids = {label: self.new_id(label) for label in labels}
+        self.defined = {q.name for q in scheme.quantities if q.kind not in STORED}
+        self.mathml = MathWriter(self.ids, self.defined, self.new_id("if_else"))
         self.compartments = {q.compartment for q in scheme.quantities if q.compartment}
         self.default_compartment = ""
         self.rates: dict[str, list[Expr]] = defaultdict(list)
@@ -66,6 +70,7 @@ class _Writer:
             self.add_rate(self.scheme.by_name[label], total(rates))
         for event in self.scheme.events:
             self.add_event(event)
+        self.lists["listOfFunctionDefinitions"].extend(self.mathml.function_definitions())
         root = Element("sbml", xmlns="http://www.sbml.org/sbml/level3/version2/core")
         root.attrib |= {"level": "3", "version": "2"}
         model = SubElement(root, "model", id=self.new_id("network"))
@@ -73,7 +78,15 @@ class _Writer:
             model.set("name", self.scheme.name)
         if not self.scheme.ode_only:
             model.attrib |= {"substanceUnits": "item", "extentUnits": "item"}
+        if self.scheme.notes:
+            body = SubElement(
+                SubElement(model, "notes"), "body", xmlns="http://www.w3.org/1999/xhtml"
+            )
+            for line in self.scheme.notes.split("\n"):
+                SubElement(body, "p").text = line
         note = _annotate(model, format=str(FORMAT))
+        if self.scheme.notes:
+            note.set("notes", self.scheme.notes)
         for reason in self.scheme.ode_only:
             SubElement(note, "odeOnly", reason=reason)
         model.extend(items for items in self.lists.values() if len(items))
@@ -88,7 +101,7 @@ class _Writer:
         return name(cast(str, self.scheme.by_name[label].compartment))
 
     def is_constant(self, label: str) -> bool:
-        return self.scheme.by_name[label].kind in STORED and label not in self.changing
+        return label not in self.defined and label not in self.changing
 
     def is_species(self, label: str) -> bool:
         quantity = self.scheme.by_name[label]
@@ -99,7 +112,7 @@ class _Writer:
     def add_math(self, parent: Element, expr: Expr, *, truth: bool = False) -> None:
         if self.concentrations:
             expr = expr.rewrite(self.as_amount)
-        parent.append(mathml(expr, self.ids, truth=truth))
+        parent.append(self.mathml.math(expr, truth=truth))
 
     def as_amount(self, node: Expr) -> Expr | None:
         is_concentration = node.op == "name" and node.value in self.concentrations
@@ -156,11 +169,22 @@ class _Writer:
         element.set("boundaryCondition", _flag(quantity.fixed or quantity.kind != "species"))
 
     def add_rule(self, rule: Rule) -> None:
-        law = product([rule.law, *_powers(rule)]) if rule.mass_action else rule.law
+        law = ode_rate(rule)
+        if rule.mass_action and self.may_be_undefined(rule.law):
+            law = guarded(law, rule.reactants)
         note = {"law": "mass-action"} if rule.mass_action else {}
         reaction = self.add_named("reaction", self.new_id(rule.name), rule.name, **note)
         self.fill_reaction(reaction, rule.reactants, rule.products, law)
         reaction.set("reversible", _flag(bool(self.scheme.ode_only)))
+
+    def may_be_undefined(self, k: Expr) -> bool:
+        """Mass action is 0 without its reactants, even where `k` is 0/0. Plain SBML is not."""
+        names = [node.value for node in k.walk() if node.op == "name"]
+        if self.defined.intersection(names):
+            return True
+        return any(node.op not in _ALWAYS_DEFINED for node in k.walk()) and any(
+            label in self.reacting or label in self.changing for label in names
+        )
 
     def fill_reaction(self, reaction: Element, reactants: Side, products: Side, law: Expr) -> None:
         for tag, side in (("listOfReactants", reactants), ("listOfProducts", products)):
@@ -195,7 +219,7 @@ class _Writer:
 
     def concentration_rate(self, target: Quantity, rate: Expr) -> Expr:
         size = self.size(target.name)
-        if self.scheme.by_name[size.value].kind not in STORED:
+        if size.value in self.defined:
             raise _mixed(target)
         return (rate - name(target.name) / size * total(self.rates.get(size.value, ()))) / size
 
@@ -224,12 +248,6 @@ def _mixed(species: Quantity) -> ModelError:
         f"SBML cannot set '{species.name}' both as an amount and as a concentration in a "
         "compartment that changes. Use one of the two throughout.",
     )
-
-
-def _powers(rule: Rule) -> Iterator[Expr]:
-    for species, copies in rule.reactants:
-        is_few = copies in (1, 2, 3)
-        yield from [species] * int(copies) if is_few else [call("pow", species, num(copies))]
 
 
 def _identifier(label: str) -> str:
