@@ -23,7 +23,7 @@ TINY = plan.Plan(
     runs_by_variant=2,
     islands=2,
     parent_resources=(100, 1000),
-    stochastic_resources=(100, 1000),
+    stochastic_resources={100: 2, 1000: 2},
     reductions=2,
     reduction_start=1000,
 )

@@ -89,7 +89,7 @@ class Measurements:
     @property
     def intact(self) -> np.ndarray:
         """For each run, whether it had no extinction."""
-        return ~np.isfinite(list(self.extinction_times().values())).any(axis=0)
+        return np.isfinite(list(self.extinction_times().values())).sum(axis=0) == 0
 
     def mean(self, species: Names) -> Estimate:
         return mean_of(self._window(species).mean(axis=1))

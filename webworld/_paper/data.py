@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from crn import ModelError
-from crn.cli import progress as progress_bar
 from webworld._formats import load
 from webworld._measures.series import Estimate, Measurements, Names
 from webworld._network import network
@@ -24,6 +23,8 @@ from webworld._web import Web
 
 T = TypeVar("T")
 Table = dict[str, np.ndarray]
+# A study's label, the dictionary and key for its outcome, and how to get it.
+Step = tuple[str, Any, Any, Callable[[], Any]]
 UNKNOWN = Estimate(np.nan, np.nan)
 FINAL_RESOURCE = 10
 
@@ -85,17 +86,17 @@ def gather(plan: Plan, folder: Path, seed: int, options: dict[str, Any], say: bo
     return data
 
 
-def _steps(data: Data, studies: "_Studies") -> list[tuple[str, Any, Any, Callable[[], Any]]]:
-    """For each study: its label, where its outcome goes, and how to get it."""
-    plan, steps = data.plan, []
+def _steps(data: Data, studies: "_Studies") -> list[Step]:
+    plan = data.plan
+    steps: list[Step] = []
 
     def runs(place: Any, key: Any, web: str, variant: str, mu: float, omega: int, n: int) -> None:
-        label = f"{web}, {variant}, μ = {mu:g}, Ω = {omega}, {n} runs"
+        label = f"{web}, {_model(variant, mu)}, Ω = {omega}, {n} runs"
         steps.append((label, place, key, partial(studies.ensemble, web, variant, mu, omega, n)))
 
-    def islands(place: Any, key: Any, variant: str, mu: float, resource: float) -> None:
-        label = f"{plan.islands} islands, {variant}, μ = {mu:g}, R = {resource:g}"
-        steps.append((label, place, key, partial(studies.islands, variant, mu, resource)))
+    def islands(place: Any, key: Any, variant: str, mu: float, resource: float, n: int) -> None:
+        label = f"{n} islands, {_model(variant, mu)}, R = {resource:g}"
+        steps.append((label, place, key, partial(studies.islands, variant, mu, resource, n)))
 
     for place, web, sizes in (
         (data.island_a, "island-a", plan.island_a),
@@ -109,21 +110,21 @@ def _steps(data: Data, studies: "_Studies") -> list[tuple[str, Any, Any, Callabl
     for variant in ("IIa", "Ib", "IIb"):
         runs(data.by_variant, variant, "island-a", variant, MU, TABLE_OMEGA, plan.runs_by_variant)
     for resource in plan.parent_resources:
-        islands(data.parent_islands, resource, "parent", MU, resource)
+        islands(data.parent_islands, resource, "parent", MU, resource, plan.islands)
     for variant in ("parent", "IIb"):
         label = f"reduction, {variant}"
         steps.append((label, data.reductions, variant, partial(studies.reduction, variant)))
     for mu in MUS:
-        islands(data.islands_by_mu, mu, "IIb", mu, ISLAND_RESOURCE)
+        islands(data.islands_by_mu, mu, "IIb", mu, ISLAND_RESOURCE, plan.islands)
+    for resource, count in plan.stochastic_resources.items():
+        islands(data.islands, resource, "IIb", MU, resource, count)
     for variant in ("IIa", "Ib"):
-        islands(data.islands_by_variant, variant, variant, MU, ISLAND_RESOURCE)
-    for resource in plan.stochastic_resources:
-        islands(data.islands, resource, "IIb", MU, resource)
-    return [(_without_idle_mu(label), *rest) for label, *rest in steps]  # type: ignore[misc]
+        islands(data.islands_by_variant, variant, variant, MU, ISLAND_RESOURCE, plan.islands)
+    return steps
 
 
-def _without_idle_mu(label: str) -> str:
-    return label if ", II" in label else label.replace(f", μ = {MU:g}", "")
+def _model(variant: str, mu: float) -> str:
+    return f"{variant}, μ = {mu:g}" if variant.startswith("II") else variant
 
 
 class _Studies:
@@ -154,6 +155,8 @@ class _Studies:
     def _time_series(
         self, web: Web, variant: str, mu: float, omega: int, runs: int, checkpoint: Path, seed: int
     ) -> Arrays:
+        from crn.cli import progress as progress_bar
+
         times = {"t_end": settings.T_END, "points": settings.POINTS}
         kind = {"study": "series", "web": fingerprint(web), "variant": variant, "mu": mu}
         store = Checkpoint(checkpoint, kind | times | {"omega": omega}, seed)
@@ -164,7 +167,7 @@ class _Studies:
             return dict(zip(names, map(np.array, zip(*rows[:count], strict=True)), strict=False))
 
         if len(rows) < runs:
-            options = self.options | times | {"seed": seed, "record": names}
+            options: dict[str, Any] = self.options | times | {"seed": seed, "record": names}
             net = network(web, variant, mu, omega)
             try:
                 with progress_bar(runs, "Simulating", options.pop("progress")) as report:
@@ -177,11 +180,10 @@ class _Studies:
                 store.save(arrays())
         return arrays(runs)
 
-    def islands(self, variant: str, mu: float, resource: float) -> Table:
+    def islands(self, variant: str, mu: float, resource: float, runs: int) -> Table:
         by_mu = variant.startswith("II")
         study = partial(island, self.data.mainland, resource, variant=variant, **self.options)
         name = f"islands-{variant}{f'-mu{mu:g}' * by_mu}-R{resource:g}"
-        runs = self.data.plan.islands
         return self.stored(name, partial(study, mu=mu if by_mu else None, runs=runs)).table
 
     def reduction(self, variant: str) -> Table:

@@ -83,7 +83,9 @@ def reduction(data: Data) -> Exhibit:
 
 
 def _each(data: Data) -> str:
-    return f"Each point is the mean of {data.plan.islands} islands."
+    usual, counts = data.plan.islands, data.plan.stochastic_resources.items()
+    others = "".join(f", but {n} for IIb at R = {r:,.0f}" for r, n in counts if n != usual)
+    return f"Each point is the mean of {usual} islands{others}."
 
 
 def _curves(ax: Axes, data: Data, x: str, y: str) -> Rows:

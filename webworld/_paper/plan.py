@@ -16,7 +16,7 @@ ISLAND_RESOURCE = 1e4
 
 @dataclass(frozen=True)
 class Plan:
-    """Dictionaries give the number of runs at each Ω."""
+    """Dictionaries give the number of runs at each Ω, or of islands at each R."""
 
     name: str
     island_a: dict[int, int]
@@ -25,7 +25,7 @@ class Plan:
     runs_by_variant: int
     islands: int
     parent_resources: tuple[float, ...]
-    stochastic_resources: tuple[float, ...]
+    stochastic_resources: dict[float, int]
     reductions: int
     # The parent model takes the mainland down to here before the stochastic model starts.
     reduction_start: float
@@ -44,7 +44,7 @@ FULL = Plan(
     runs_by_variant=100,
     islands=100,
     parent_resources=_decades(1.25, 5, 0.25),
-    stochastic_resources=_decades(2, 5, 0.5),
+    stochastic_resources=dict.fromkeys(_decades(1.5, 4.5, 0.5), 100) | {1e5: 16},
     reductions=4,
     reduction_start=1e6,
 )
@@ -56,7 +56,7 @@ QUICK = Plan(
     runs_by_variant=16,
     islands=4,
     parent_resources=_decades(1.5, 4.5, 0.5),
-    stochastic_resources=_decades(2, 4, 0.5),
+    stochastic_resources=dict.fromkeys(_decades(1.5, 4.5, 0.5), 4),
     reductions=2,
     reduction_start=1e5,
 )

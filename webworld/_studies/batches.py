@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import crn
-from crn.cli import progress as progress_bar
 from webworld._studies.census import Count, Study, packed, unpacked
 from webworld._studies.checkpoint import SAVE_SECONDS, Checkpoint
 from webworld._web import Web
@@ -39,10 +38,12 @@ def run_study(
 
     After Ctrl-C the `KeyboardInterrupt` has the finished runs as its `result`.
     """
+    from crn.cli import progress as progress_bar
+
     counts = list(unpacked(store.stored))
     size = len(source.species)
     try:
-        with progress_bar(runs, label, progress) as report:
+        with progress_bar(runs if runs > 1 else None, label, progress) as report:
             for more in make(range(counts[-1].run + 1 if counts else 0, runs)):
                 counts += more
                 report(counts[-1].run + 1)

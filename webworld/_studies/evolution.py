@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 import crn
-from crn.cli import progress as progress_bar
 from webworld._network import DEFAULT_MU, link_places, network
 from webworld._schemes import checked_variant
 from webworld._studies import features as genetics
@@ -49,6 +48,8 @@ def evolve(
     stochastic variant the mutant is one individual, and the web runs for `interval` (10) units
     of time. A `checkpoint` file is written as the run goes, and is resumed if it exists.
     """
+    from crn.cli import progress as progress_bar
+
     speciations = whole("speciations", speciations, 0, 10**8)
     settings: dict[str, Any] = {"study": "evolve", "resource": positive("resource", resource)}
     settings["variant"] = checked_variant(variant)

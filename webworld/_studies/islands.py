@@ -18,9 +18,9 @@ from webworld._studies.checkpoint import Checkpoint, fingerprint
 from webworld._web import Web, checked
 
 # docs/studies.md has the measurements behind these three.
-IMMIGRATION = 0.05
-DURATION = 300.0
-QUIET = 20.0
+IMMIGRATION = 0.1
+DURATION = 100.0
+QUIET = 10.0
 # Some mainlands hold species that replace one another in a circle.
 ARRIVALS_PER_SPECIES = 20
 
