@@ -6,7 +6,6 @@ gradients lie in one array, which starts with a 1 for each of those slots.
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,6 +15,9 @@ from crn._compiler.graph import SUM, Call
 from crn._compiler.indexing import spans
 from crn._compiler.lowering import Lowered
 from crn._compiler.partials import FLAT
+
+# A partial chain passes on no gradient with more entries than this.
+_WIDEST = 8
 
 
 class Block(NamedTuple):
@@ -48,15 +50,15 @@ class _Edges(NamedTuple):
 
 
 def plan_chain(
-    lowered: Lowered, variables: np.ndarray, roots: np.ndarray, most_products: float = math.inf
+    lowered: Lowered, variables: np.ndarray, roots: np.ndarray, most_products: int | None
 ) -> Chain:
-    """Past `most_products`, the widest gradients are left out and the chain is not complete."""
+    """Past `most_products`, or with None, users' functions and wide sums count as constants."""
     nodes, width = lowered.nodes, max(len(variables), 1)
     live = nodes.needed_by(roots) & nodes.depending_on(variables)
-    blocks, partial_count = _blocks(lowered, live)
-    complete = partial_count - len(nodes.operands) <= most_products
-    if not complete:
-        blocks, partial_count = [], len(nodes.operands)
+    complete = most_products is not None
+    blocks, partial_count = _blocks(lowered, live & complete)
+    if most_products is not None and partial_count - len(nodes.operands) > most_products:
+        return plan_chain(lowered, variables, roots, None)
     edges = _edges(lowered, live, blocks)
     start, count = np.zeros((2, len(nodes.shape)), np.int64)
     start[variables], count[variables] = np.arange(len(variables)), 1
@@ -64,8 +66,11 @@ def plan_chain(
     depths = _depths(len(nodes.shape), edges)[edges.owners]
     for depth in np.unique(depths):
         owners, operands, partials = (each[depths == depth] for each in edges)
-        sizes = _affordable(count[operands], most_products)
-        complete &= np.array_equal(sizes, count[operands])
+        sizes = count[operands]
+        if most_products is None:
+            sizes[sizes > _WIDEST] = 0
+        elif (most_products := most_products - sizes.sum()) < 0:
+            return plan_chain(lowered, variables, roots, None)
         sources = spans(start[operands], sizes)
         keys = np.repeat(owners, sizes) * width + columns[sources]
         keys, targets = np.unique(keys, return_inverse=True)
@@ -119,11 +124,3 @@ def _depths(size: int, edges: _Edges) -> np.ndarray:
         deeper = depths[operands] == depth
         owners, operands = owners[deeper], operands[deeper]
     return depths
-
-
-def _affordable(sizes: np.ndarray, budget: float) -> np.ndarray:
-    """Sizes with the largest made 0, until they add up to the budget. Those of 1 all stay."""
-    if sizes.sum() <= budget:
-        return sizes
-    spent = np.cumsum(np.bincount(sizes, sizes))
-    return np.where((spent[sizes] <= budget) | (sizes == 1), sizes, 0)

@@ -23,4 +23,4 @@ def solve(request, monkeypatch):
 def by_iteration(monkeypatch):
     """Treats every new network as too large to factorise."""
     monkeypatch.setattr(elimination, "MOST_OPERATIONS", -1)
-    monkeypatch.setattr(elimination, "OPERATIONS_PER_ENTRY", 0)
+    monkeypatch.setattr(elimination, "OPERATIONS_PER_VARIABLE", 0)

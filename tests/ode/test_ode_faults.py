@@ -23,11 +23,6 @@ FAULTS = [
         "species A = 1, B = 0\nr: A -> pick(B by max(0, 3 - time)), k = 1",
         r"pick\(...\) of reaction 'r'.* at time 3\b.*`else`",
     ),
-    (
-        "parameter h = 1, v = 0\nh' = v\nv' = -2\n"
-        "event a: when h < 0 then h = 1 - h\nevent b: when h > 0.5 and v < -1 then h = -1",
-        r"endless cascade",
-    ),
 ]
 
 

@@ -66,6 +66,8 @@ def test_default_tolerances_follow_the_units(solve, unit):
     assert_allclose(run["B"] / unit, 1 - np.exp(-run["time"]), rtol=1e-6)
     run = solve(f"species B = 0\n0 -> B, k = {unit}\nB -> 0, k = 1", 5)
     assert_allclose(run["B"] / unit, 1 - np.exp(-run["time"]), rtol=1e-6)
+    run = solve(f"species B = 0\n0 -> B, k = {unit} * time\nB -> 0, k = 1", 5)
+    assert run["B"][-1] / unit == pytest.approx(4 + math.exp(-5), rel=1e-6)
     run = solve(f"species B = 0\nB -> 0, k = 1\nevent e: when time >= 1 then B = {unit}", 5)
     assert run["B"][-1] / unit == pytest.approx(math.exp(-4), rel=1e-6)
 
@@ -76,6 +78,16 @@ def test_tolerances_are_honoured(solve):
         return abs(run["X"][-1] - math.exp(-1))
 
     assert error(1e-12) < 1e-10 < 1e-6 < error(1e-3) < 1e-2
+
+
+def test_an_impossible_tolerance_is_refused():
+    with pytest.raises(crn.ModelError, match="rtol = 1e-20"):
+        crn.simulate(crn.parse(ROBERTSON), 1, method="ode", rtol=1e-20)
+
+
+def test_a_horizon_far_beyond_rest():
+    result = crn.simulate(crn.parse("species X = 1, Y = 0\nX -> Y, k = 1"), 1e100, method="ode")
+    assert result["Y"][0, -1] == pytest.approx(1)
 
 
 def test_a_stiff_problem(solve):
@@ -165,6 +177,7 @@ def test_a_food_web_matches_its_explicit_list(variant):
 def test_a_partial_jacobian_gives_the_same_path(monkeypatch):
     whole = crn.simulate(crn.parse(SHARED_OUT), 4, method="ode")
     monkeypatch.setattr(structure, "MOST_PRODUCTS", 4)
+    monkeypatch.setattr(structure, "PRODUCTS_PER_OPERAND", 0)
     net = crn.parse(SHARED_OUT)
     assert_allclose(crn.simulate(net, 4, method="ode")["Z"], whole["Z"], rtol=1e-5)
     assert not structure.structure_of(net._planner.plan("ode").laws.lowered).chain.complete

@@ -42,7 +42,6 @@ class Course:
             data=data,
             floors=np.zeros(len(structure.drained)),
             drained=structure.drained,
-            points=len(job.times),
             width=len(job.slots),
             drained_count=len(structure.drained),
             now=self.state[TIME_SLOT],
@@ -138,6 +137,7 @@ class Course:
             places=pattern.places,
             sources=self.structure.chain.entries,
             size=len(self.slots),
+            first_dense=pattern.first_dense,
             source_count=len(pattern.places),
         )
 

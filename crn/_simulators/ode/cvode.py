@@ -50,6 +50,9 @@ class Cvode:
             self._solve_directly()
         else:
             self._solve_by_iteration()
+        if not course.structure.chain.blocks:
+            # An analytic Jacobian costs less than the steps that a fresh one saves.
+            library.CVodeSetJacEvalFrequency(memory, 1)
         cleanup.callback(library.CVodeFree, byref(c_void_p(memory)))
         self._pacer = Pacer(kernel().function("cvode_advance", 1), self._record, 16)
 

@@ -13,6 +13,8 @@ _ONE_STEP, _STOP_TIME_REACHED = 2, 1
 # A Jacobian from a steep place makes every correction look small, and CVODE would then take ever
 # longer steps along a false path. So it is renewed once steps have grown this much.
 _MOST_GROWTH = 30
+# The target only guides the first step, which CVODE makes no shorter than 1e-14 of it.
+_FURTHEST_TARGET = 1e6
 
 
 def define(module: Module) -> None:
@@ -67,7 +69,8 @@ class _Code:
     def advance(self) -> None:
         builder, record, course = self.builder, self.record, self.course
         reached, one_step = builder.scratch(FLOAT), builder.constant(_ONE_STEP, INT32)
-        target = course.stop.value - View(SLOPES, course.slopes).origin.value
+        span = course.stop.value - View(SLOPES, course.slopes).origin.value
+        target = span.least(_FURTHEST_TARGET)
         with builder.range(0, record.budget.value):
             arguments = (record.memory, target, record.solution, reached, one_step)
             outcome = builder.call(record.step, INT32, *arguments).to_int()

@@ -23,7 +23,7 @@ NEWTON = Layout(
     addresses="gradients",
     floats="factors work",
     int32s="order row_start columns diagonal places sources",
-    sizes="size source_count",
+    sizes="size first_dense source_count",
 )
 # Nodes whose changes are sought. The first `clock_count` depend on time alone.
 WATCH = Layout(
@@ -38,7 +38,7 @@ COURSE = Layout(
     addresses="slopes newton watch observer observe",
     floats="state terms times data floors",
     int32s="drained",  # the variables that must not fall below their `floors`
-    sizes="points width drained_count",
+    sizes="width drained_count",
     float_cells="now stop centre unit",
     int_cells="order point steps status",
 )

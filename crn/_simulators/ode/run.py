@@ -26,7 +26,7 @@ from crn._simulators.ode.tolerances import Tolerances
 _STALL_STEPS, _STALL_OF_ELAPSED, _STALL_OF_RUN = 200_000, 1e-5, 1e-12
 _STEPS_PER_STOP = 10
 _MOST_REBOUNDS = 100
-# Nothing moves in less time than this, and a solver's first step would underflow.
+# Nothing moves in this share of a run, as from 0 to `time > 0`, and a step would underflow.
 _INSTANT = 1e-200
 
 
@@ -46,15 +46,15 @@ def run_ode(
     batch: Batch, rtol: float | None, atol: float | None, report: Callable[[float], None]
 ) -> None:
     """Chance only breaks ties between events. If the first run has none, the rest are copies."""
-    warned: list[str] = []
+    warned = False
     for row, number in enumerate(batch.runs):
         with ExitStack() as cleanup:
             run = _Run(batch.job, batch.data[row], rtol, atol, cleanup)
             for share in run.solve(number):
                 report(row + share)
         if run.warning and not warned:
-            warned.append(run.warning)
-            warnings.warn(run.warning, stacklevel=3)
+            warned = True
+            warnings.warn(run.warning, stacklevel=4)
         if not run.events.drew_lots:
             batch.data[row + 1 :] = batch.data[row]
             batch.firings[row:] = 0
@@ -124,7 +124,9 @@ class _Run:
         """Go to the stop, or to a change before it. Gives whether the solver can go straight on."""
         course, stepper = self._course, self._stepper
         course.record["steps"] += _STEPS_PER_STOP
-        if stepper is None or stop - course.state[TIME_SLOT] < _INSTANT:
+        if stepper is None or stop - course.state[TIME_SLOT] < _INSTANT * min(
+            self._end - self._start, 1
+        ):
             course.restart()
             course.follow(arrived=True)
             yield self._check(WORKING)

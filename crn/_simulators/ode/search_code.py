@@ -17,7 +17,8 @@ from crn._simulators.ode.layout import COURSE, HIGHEST_ORDER, SLOPES, WATCH
 # this many stretches of one step, variables are sampled instead, while time is still bounded.
 MOST_STRETCHES = 2000
 SAMPLES = 64
-_ROUNDING = 16 * 2.0**-53
+# The polynomial's error, as shares of a variable's value and of its change over the step.
+_OF_VALUE, _OF_CHANGE = 2.0**-49, 2.0**-36
 
 
 class Path:
@@ -52,7 +53,7 @@ class Path:
     def rounding(self, variable: Value, offset: Value) -> Value:
         sizes = [abs(term) for term in self.terms(variable)]
         moved = _horner(sizes[1:], abs(offset)) * abs(offset)
-        return (sizes[1] + moved > 0).choose(_ROUNDING * (sizes[0] + moved), 0)
+        return (sizes[1] + moved > 0).choose(_OF_VALUE * sizes[0] + _OF_CHANGE * moved, 0)
 
 
 def _horner(terms: list[Value], x: Value) -> Value:

@@ -13,8 +13,8 @@ from crn._compiler.graph import GIVEN, TIME_SLOT, Nodes
 from crn._compiler.lowering import Lowered
 from crn._simulators.ode.elimination import Pattern, plan_elimination
 
-# For each depth of the graph. Past this, the Jacobian is partial and serves to precondition.
-MOST_PRODUCTS = 2_000_000
+# Past this many products, and some for each operand, the Jacobian is partial and preconditions.
+MOST_PRODUCTS, PRODUCTS_PER_OPERAND = 2_000_000, 4
 SETTLING_STEPS = 50
 
 
@@ -43,7 +43,8 @@ class Structure:
 
     @cached_property
     def chain(self) -> Chain:
-        return plan_chain(self._lowered, self.flows.slots, self.flows.derivatives, MOST_PRODUCTS)
+        budget = MOST_PRODUCTS + PRODUCTS_PER_OPERAND * len(self._lowered.nodes.operands)
+        return plan_chain(self._lowered, self.flows.slots, self.flows.derivatives, budget)
 
     @cached_property
     def pattern(self) -> Pattern:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import ctypes
 import sys
 from collections.abc import Iterator
-from ctypes import byref, c_double, c_int, c_int64, c_void_p
+from ctypes import byref, c_double, c_int, c_int64, c_long, c_void_p
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,7 +18,7 @@ import numpy as np
 
 _MAJOR_VERSION = 7
 # The result and the parameters. An index is passed in 64 bits, which suits a build with 32 too.
-_TYPES = {"p": c_void_p, "i": c_int, "n": c_int64, "d": c_double, "-": None}
+_TYPES = {"p": c_void_p, "i": c_int, "l": c_long, "n": c_int64, "d": c_double, "-": None}
 _FUNCTIONS = {
     "SUNDIALSGetVersionNumber": "i ppppi",
     "SUNContext_Create": "i ip",
@@ -45,6 +45,7 @@ _FUNCTIONS = {
     "CVodeSetLinearSolver": "i ppp",
     "CVodeSetLinSysFn": "i pp",
     "CVodeSetPreconditioner": "i ppp",
+    "CVodeSetJacEvalFrequency": "i pl",
     "CVodeSetStopTime": "i pd",
     "CVodeSetMaxHnilWarns": "i pi",
     "CVodeSetMaxErrTestFails": "i pi",

@@ -4,14 +4,18 @@ import math
 
 import numpy as np
 
+from crn._compiler.graph import TIME_SLOT
+from crn._errors import ModelError
 from crn._simulators.ode.course import Course
 from crn._simulators.ode.system import System
 
 RTOL = 1e-8
 ATOL = 1e-12  # for a variable whose scale is 1 or more
-_LEAST_SCALE = 1e-100
+_LEAST_RTOL, _LEAST_SCALE = 1e-15, 1e-100
 # An amount this many tolerances below 0 is negative in earnest.
 _NOISE = 1000
+# While everything is 0 and at rest, slopes are also tried at these later shares of the run.
+_PROBES = (0, 0.37, 0.93)
 
 
 class Tolerances:
@@ -24,6 +28,11 @@ class Tolerances:
     def __init__(
         self, course: Course, duration: float, rtol: float | None, atol: float | None
     ) -> None:
+        if rtol is not None and rtol < _LEAST_RTOL:
+            raise ModelError(
+                f"rtol = {rtol:g} asks for more digits than floating point has. "
+                f"Use {_LEAST_RTOL:g} or more."
+            )
         self._course, self._duration = course, duration
         self._rtol, self._atol = rtol or RTOL, atol
         start = course.state[course.slots]
@@ -49,14 +58,20 @@ class Tolerances:
         return self._rtol, atol
 
     def _present_scales(self) -> np.ndarray:
-        state, unknown = self._course.state, np.isinf(self._scales)
-        if unknown.any():
-            self._system.state[:] = state
-            with np.errstate(over="ignore"):
-                slopes = self._system.derivative(state[self._course.slots])
-                reach = np.where(unknown, _usable(slopes * self._duration), self._scales)
-            self._scales = np.where(unknown, reach.min(), self._scales)
+        for share in _PROBES:
+            unknown = np.isinf(self._scales)
+            if unknown.any():
+                least = np.where(unknown, self._reach(share), self._scales).min()
+                self._scales = np.where(unknown, least, self._scales)
         return self._scales
+
+    def _reach(self, share: float) -> np.ndarray:
+        """How far each slope, as it would be after a share of the run, goes in the whole run."""
+        state = self._system.state
+        state[:] = self._course.state
+        state[TIME_SLOT] += share * self._duration
+        with np.errstate(over="ignore"):
+            return _usable(self._system.derivative(state[self._course.slots]) * self._duration)
 
 
 def _usable(values: np.ndarray) -> np.ndarray:
