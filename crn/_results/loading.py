@@ -6,6 +6,7 @@ from typing import Any
 
 from crn._files import PathLike
 from crn._results import netcdf_file
+from crn._results.outcome import Provenance
 from crn._results.result import Result
 from crn._results.summary import Summary
 from crn._results.sweep import Sweep
@@ -15,12 +16,13 @@ def load_result(path: PathLike) -> Any:
     """Open a NetCDF file, and give what was saved: a `Result`, a `Summary` or a sweep's dataset."""
     with netcdf_file.opened(os.fspath(path)) as (kind, grid, attributes):
         text, method = attributes.pop("seed", None), attributes.pop("method")
-        seed, provenance = None if text is None else int(text), partial(dict, attributes)
+        seed = None if text is None else int(text)
+        provenance: Provenance = partial(dict, attributes)
         if kind == "sweep":
             return Sweep(grid, seed, method, provenance).to_xarray()
         if grid.swept:
             raise ValueError("only a sweep has more dimensions")
-        shared: Any = (grid.axes["time"], grid.names, grid.data, grid.counts["firings"])
+        shared = (grid.axes["time"], grid.names, grid.data, grid.counts["firings"])
         if kind == "summary":
             return Summary(*shared, seed, method, int(grid.counts["runs"]), provenance)
         return Result(*shared, seed, method, grid.axes["run"], provenance)

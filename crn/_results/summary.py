@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, SupportsInt
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,7 +34,7 @@ class Summary(Outcome):
         time: ArrayLike,
         names: Sequence[str],
         data: ArrayLike,
-        firings: int,
+        firings: SupportsInt,
         seed: int | None,
         method: str,
         runs: int,

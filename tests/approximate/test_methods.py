@@ -14,6 +14,8 @@ from support.distributions import (
 import crn
 
 both = pytest.mark.parametrize("method", ["tau-leaping", "langevin"])
+# A second-order step loses rtol² / 6 in each e-fold of growth, and no test has over three.
+BIAS = 3 * 0.05**2 / 6
 EPIDEMIC = """
 species S = 99000, I = 1000, R = 0
 S + I -> 2 I, k = 3e-6
@@ -30,7 +32,7 @@ def run(text, method, t_end=None, runs=1000, **settings):
     return crn.simulate(crn.parse(text), t_end, method=method, runs=runs, seed=1, **settings)
 
 
-def assert_moments(samples, mean, variance, bias=1e-3):
+def assert_moments(samples, mean, variance, bias=BIAS):
     """Of nearly normal samples, at each time. The method may add a relative `bias` to the mean."""
     runs = len(samples)
     assert (abs(samples.mean(0) - mean) < Z * np.sqrt(variance / runs) + bias * mean).all()
@@ -59,7 +61,7 @@ CLOSED_FORMS = {
 def test_large_counts_have_the_right_means_and_variances(method, case):
     text, mean, variance = CLOSED_FORMS[case]
     samples = run(f"species {text}", method, times=TIMES, runs=3000)["X"]
-    assert_moments(samples, mean, variance, bias=1e-7 if "rest" in case else 1e-3)
+    assert_moments(samples, mean, variance, bias=1e-7 if "rest" in case else BIAS)
 
 
 @both
@@ -180,7 +182,7 @@ def test_noise_may_pass_the_zero_of_a_law():
         ("X = 1000\nbad: 0 -> X, rate = exp(X)", "'bad'.* is inf at time 0"),
         ("X = 1e6\nbad: 0 -> X, rate = 1e4 * (5 - time)", "'bad'.* is -.* at time 5"),
         ("X = 8\nbad: 0 -> X, rate = 5 - X", "'bad'.* is -3 at time 0"),
-        ("X = 0\n0 -> X, k = 9\nbad: X -> 0, rate = 20 - X", "'bad'.* is -"),
+        ("X = 0\n0 -> X, k = 900\nbad: X -> 0, rate = 20 - X", "'bad'.* is -"),
         ("X = 1\nbad: X -> 2 X, k = 1", "passed 2\\^53.*'bad'"),
         ("X = 9\nbad: 2 X -> 3 X, k = 1", "'bad'"),
         ("X = 9\nbad: 0 -> pick(X by 0), k = 1", "weights.*'bad'"),

@@ -2,11 +2,12 @@
 
 import os
 import socket
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support.cluster import loopback_cluster, wait_until
+from support.cluster import Cluster, loopback_cluster, wait_until
 from support.progress import on_progress
 
 import crn
@@ -60,6 +61,14 @@ def test_a_function_from_no_module_reaches_the_workers(cluster):
     net = crn.parse(text, {"f": crn.Function(crowding)})
     here = crn.simulate(net, 5, runs=6, seed=3)
     assert_same(here, crn.simulate(net, 5, runs=6, seed=3, client=cluster.client))
+
+
+def test_a_compiled_function_of_a_module_travels_by_name():
+    pytest.importorskip("distributed")
+    from crn._ensembles.cluster import _packed
+
+    (ess,) = webworld.network(webworld.load("island-a"))._scheme.functions.values()
+    assert len(_packed(ess)) < 300
 
 
 def test_the_command_takes_an_address(cluster, capsys):
@@ -124,8 +133,11 @@ def test_a_food_web_survives_the_death_of_a_worker(cluster, monkeypatch, functio
     pids = cluster.client.run(os.getpid)
 
     def kill_a_worker_with_work():
-        # Pieces are handed out between reports, so the one just stored was not the last.
-        cluster.kill(pids[(busy(cluster) or list(pids))[0]])
+        # Either it is making runs, or it holds some that have yet to be fetched.
+        making, holding = cluster.client.processing(), cluster.client.has_what()
+        victim = max(pids, key=lambda worker: (len(making[worker]), len(holding[worker])))
+        assert making[victim] or holding[victim]
+        cluster.kill(pids[victim])
         cluster.start_worker()
 
     waiting = on_progress(monkeypatch, 4, kill_a_worker_with_work)
@@ -146,6 +158,27 @@ def test_an_island_study_is_that_of_one_machine(cluster, variant):
     ours, theirs = ([census.web.populations.tolist() for census in s] for s in (here, there))
     assert any(ours)
     assert ours == theirs
+
+
+def test_an_empty_cluster_warns_and_a_lost_scheduler_is_an_error(tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("crn._ensembles.cluster._SECONDS_BEFORE_WARNING", 0.3)
+    monkeypatch.setattr("crn._ensembles.connection._SECONDS_TO_CONNECT", 3)
+    empty, heard = Cluster(tmp_path), []
+
+    def lose_the_scheduler(message, *_):
+        heard.append(str(message))
+        empty.stop()
+
+    try:
+        empty.start_scheduler()
+        with warnings.catch_warnings(), pytest.raises(crn.SimulationError, match="cluster failed"):
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = lose_the_scheduler
+            crn.simulate(crn.load(SIR), 1, client=empty.address)
+    finally:
+        empty.stop()
+    assert "no workers" in heard[0]
 
 
 def test_a_missing_scheduler_is_a_clear_error(monkeypatch):

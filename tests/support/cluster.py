@@ -44,6 +44,10 @@ class Cluster:
         process.kill()
         process.wait()
 
+    def stop(self):
+        for pid in list(self.processes):
+            self.kill(pid)
+
 
 @contextmanager
 def loopback_cluster(folder):
@@ -58,5 +62,4 @@ def loopback_cluster(folder):
             cluster.client.wait_for_workers(2, timeout=120)
             yield cluster
     finally:
-        for pid in list(cluster.processes):
-            cluster.kill(pid)
+        cluster.stop()
