@@ -51,7 +51,7 @@ def simulate(
         workers: how many threads; by default one for each core.
         client: a dask.distributed `Client` or a scheduler's address, to run on in place of threads.
         values: new values for parameters and initial amounts, by name. Nothing is recompiled.
-        record: the names to keep; by default the species and observables.
+        record: the names to keep; by default species, observables and what rate rules move.
         rtol, atol: the ODE solver's tolerances. For an approximate method, `rtol` is the fraction
             by which a rate may change in one step, by default 0.05.
         progress: whether to show a bar; by default, on a terminal after a second.

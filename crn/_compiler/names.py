@@ -31,6 +31,7 @@ class Output(NamedTuple):
 class Names:
     def __init__(self, lowered: Lowered) -> None:
         self._places = lowered.places
+        self._ruled = [rule.target.value for rule in lowered.scheme.rate_rules]
 
     def overrides(self, values: Mapping[str, Any]) -> dict[int, float]:
         """The constants that `values` replaces. A member wins over its whole family."""
@@ -46,6 +47,7 @@ class Names:
         if record is None:
             kinds = ("species", "observable")
             places = [p for kind in kinds for p in self._places.values() if p.quantity.kind == kind]
+            places += [self._places[name] for name in self._ruled]
             record = [name for place in places for name in place.names]
         outputs = {o.name: o for name in record for o in self._outputs(name)}
         return list(outputs.values())

@@ -91,7 +91,7 @@ class View:
 def _address(array: np.ndarray) -> int:
     """The first way is several times quicker, but takes no empty or read-only array."""
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
     except (TypeError, ValueError):
         return array.ctypes.data
 

@@ -10,7 +10,7 @@ import math
 from crn._compiler.values import BOOL, FLOAT, Array, Value
 from crn._simulators.approximate import rates, samplers, stage, step_size
 from crn._simulators.approximate.layout import Code, Parts
-from crn._simulators.job import EVENT, IDLE, STARTED, UNDECIDED
+from crn._simulators.job import EVENT, STARTED, UNDECIDED
 from crn._simulators.random import stream_start
 
 _LONGEST_CRAWL = 100_000
@@ -38,13 +38,7 @@ def advance(code: Code) -> None:
 
 def _new_run(code: Code) -> None:
     builder = code.builder
-    code.run.value = run = code.next_run.take_next()
-    with builder.when(run >= code.run_count):
-        code.halt(IDLE)
-        builder.give()
-    with builder.range(0, code.state_size) as slot:
-        code.values[slot] = code.start[slot]
-    code.random.start(stream_start(code.key, code.first_run + run))
+    code.random.start(stream_start(code.key, code.take_run()))
     code.point.value = code.burst.value = code.crawl.value = code.fired.value = 0
     code.stop.value = code.trial.value = math.inf
     code.running.value = 1

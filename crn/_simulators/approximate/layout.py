@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from crn._compiler.graph import TIME_SLOT
 from crn._compiler.ir import Module
-from crn._compiler.records import Layout, View
-from crn._compiler.values import POINTER, VOID, Array, Cell, Type, Value
+from crn._compiler.records import Layout
+from crn._compiler.values import POINTER, VOID, Cell, Type, Value
 from crn._simulators.approximate.samplers import Stream
 from crn._simulators.job import JOB
+from crn._simulators.kernel_code import KernelCode
 
 BY_ROUTE = "rates later_rates shares extents critical"
 BY_SLOT = "gain loss noise sample"
@@ -29,7 +29,7 @@ KERNEL = Layout(
 )
 
 
-class Code(View):
+class Code(KernelCode):
     """One function of the kernel. Its attributes are the fields of the record.
 
     With `discrete` it is written for tau-leaping, and otherwise for the Langevin equation.
@@ -37,12 +37,7 @@ class Code(View):
 
     def __init__(self, pointer: Value, discrete: bool) -> None:
         super().__init__(KERNEL, pointer)
-        self.builder = pointer.builder
         self.discrete = discrete
-
-    @property
-    def now(self) -> Value:
-        return self.values[TIME_SLOT]
 
     @property
     def leaping(self) -> Value:
@@ -55,16 +50,9 @@ class Code(View):
     def number(self, initial: float = 0) -> Cell:
         return self.builder.variable(self.builder.constant(initial))
 
-    def run_part(self, name: str, *arguments: Value | Array, returns: Type = VOID) -> Value:
-        values = [given.pointer if isinstance(given, Array) else given for given in arguments]
-        return self.builder.call(name, returns, self.pointer, *values)
-
     def compute(self, function: Value) -> None:
         """Run `evaluate_all` or `bound_all` over the laws, weights and triggers."""
         self.builder.call(function, VOID, self.evaluator, self.steps.pointer, self.step_count)
-
-    def halt(self, status: int, culprit: Value | int = 0) -> None:
-        self.status.value, self.culprit.value, self.budget.value = status, culprit, 0
 
 
 class Parts:

@@ -11,7 +11,7 @@ from crn._compiler.values import BOOL, FLOAT, Value
 from crn._simulators.exact import bounds, firing
 from crn._simulators.exact.layout import BLOCK, FIRING, NEW_RUN, SETTLE, STREAMS, Features
 from crn._simulators.exact.parts import Code, Parts, Queue
-from crn._simulators.job import EVENT, IDLE, STARTED, record_point
+from crn._simulators.job import EVENT, STARTED, record_point
 from crn._simulators.random import WORDS, Generator, stream_start
 
 # Running sums are rebuilt after this many firings, long before their rounding could matter.
@@ -90,14 +90,9 @@ def _pass_horizon(code: Code, arrival: Value) -> None:
 
 def _new_run(code: Code) -> None:
     builder = code.builder
-    code.run.value = run = code.next_run.take_next()
-    with builder.when(run >= code.run_count):
-        code.halt(IDLE)
-        builder.give()
-    with builder.range(0, code.state_size) as slot:
-        code.values[slot] = code.start[slot]
+    run = code.take_run()
     with builder.range(0, STREAMS) as lane:
-        for n, word in enumerate(stream_start(code.key, (code.first_run + run) * STREAMS + lane)):
+        for n, word in enumerate(stream_start(code.key, run * STREAMS + lane)):
             code.streams[lane + n * STREAMS] = word
     code.cursor.value, code.point.value, code.fired.value, code.instants.value = BLOCK, 0, 0, 0
     code.stop.value, code.phase.value = math.inf, SETTLE

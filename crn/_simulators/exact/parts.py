@@ -6,12 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
-from crn._compiler.graph import TIME_SLOT
 from crn._compiler.ir import Builder, Module
-from crn._compiler.records import Layout, View
+from crn._compiler.records import Layout
 from crn._compiler.values import FLOAT, POINTER, VOID, Type, Value
 from crn._simulators.exact.layout import BLOCK, Features
-from crn._simulators.job import BAD_RATE, EVENT, WORKING
+from crn._simulators.kernel_code import KernelCode
 
 
 class Queue(Protocol):
@@ -60,22 +59,14 @@ class Parts:
             yield Code(self, b)
 
 
-class Code(View):
-    """One function of the kernel. Its attributes are the fields of the record."""
+class Code(KernelCode):
+    """One function of the general kernel."""
 
     def __init__(self, parts: Parts, builder: Builder) -> None:
         super().__init__(parts.queue.layout, builder.parameters[0])
-        self.builder = builder
         self.arguments = builder.parameters[1:]
         self.queue = parts.queue
         self.features = parts.features
-
-    @property
-    def now(self) -> Value:
-        return self.values[TIME_SLOT]
-
-    def run_part(self, name: str, *arguments: Value, returns: Type = VOID) -> Value:
-        return self.builder.call(name, returns, self.pointer, *arguments)
 
     def value_of(self, slot: Value) -> Value:
         """Compute a node afresh from its operands."""
@@ -94,12 +85,3 @@ class Code(View):
 
     def is_outside(self, slot: Value, value: Value) -> Value:
         return ~((value >= self.low[slot]) & (value <= self.high[slot]))
-
-    def halt(self, status: int, culprit: Value | int = 0) -> None:
-        """Have the kernel return. The first reason stands."""
-        first = self.status.value == WORKING
-        if status == EVENT:  # it may mend a rate that turns bad at the same instant
-            first |= self.status.value == BAD_RATE
-        with self.builder.when(first):
-            self.status.value, self.culprit.value = status, culprit
-        self.budget.value = 0
