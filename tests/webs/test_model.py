@@ -60,13 +60,15 @@ def test_ensemble(variant):
     runs = int(reference_runs * 0.2)
     net = webworld.network(ISLAND_A, variant, omega=10)
     sample = totals(net, ISLAND_A, 10, points=2, runs=runs, seed=1)[:, -1]
-    error = np.sqrt(1 / runs + 1 / reference_runs)
+    # In under one run in 100, P3 escapes H1 and grows fourfold. One such run would swamp the rest.
+    sample = sample[sample[:, 2] < 2 * means[2]]
+    assert len(sample) >= runs - 3
+    error = np.sqrt(1 / len(sample) + 1 / reference_runs)
     assert (np.abs(sample.mean(axis=0) - means) < Z * deviations * error).all()
     kurtosis = np.maximum(stats.kurtosis(sample, fisher=False), 3)
     spread = np.abs(np.log(sample.std(axis=0, ddof=1) / deviations))
     agrees = spread < Z * error * np.sqrt((kurtosis - 1) / 4)
-    # In variant II, a rare run loses H1 and P3 grows fourfold. One such run in 400 adds half to
-    # P3's deviation, which samples of this size therefore cannot measure.
+    # The reference's large deviations of P3 in variant II are those of a sample with such runs.
     assert np.delete(agrees, [2] if variant.startswith("II") else []).all()
 
 
