@@ -13,11 +13,11 @@ import crn
 import webworld
 
 
-def compare(ax, net, names, duration, runs, band):
+def compare(ax, net, names, duration, runs, edges):
     noise = crn.linear_noise(net)
     rest = {name: round(noise.mean[name]) for name in net.species}
     result = crn.simulate(net, duration, points=4001, runs=runs, seed=1, values=rest, record=names)
-    smooth, edges = np.geomspace(*band, 300), np.geomspace(*band, 25)
+    smooth = np.geomspace(edges[0], edges[-1], 300)
     for name in names:
         cycles, density = periodogram(result[name], 4000 / duration, window="hann")
         # scipy's density is one-sided and in cycles. Ours is two-sided and in radians.
@@ -33,9 +33,9 @@ def compare(ax, net, names, duration, runs, band):
 
 figure, (left, right) = pyplot.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
 cycling = crn.load(Path(__file__).with_name("predator_prey.crn"))
-compare(left, cycling, ["predator", "prey"], duration=2000, runs=20, band=(0.03, 0.5))
+compare(left, cycling, ["predator", "prey"], 2000, 20, np.geomspace(0.03, 0.5, 25))
 island = webworld.network(webworld.load("island-a"), omega=100)
-compare(right, island, ["P1", "H1", "H2"], duration=120, runs=1, band=(0.05, 10))
+compare(right, island, ["P1", "H2"], 120, 1, np.array([0.05, 0.25, 0.5, 1, 2, 3, 5, 7, 10]))
 
 left.set_xticks([0.03, 0.1, 0.3], ["0.03", "0.1", "0.3"])
 left.set_xticks([], minor=True)
