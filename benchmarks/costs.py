@@ -85,7 +85,7 @@ def web_firings(bench):
         t_end = 1e-5
         while (firings := worker.run("auto", t_end).firings[0]) < 1e4:
             t_end *= 8
-        t_end *= 2e6 * bench.effort.horizon / firings
+        t_end *= 4e6 * bench.effort.horizon / firings
 
         def measure(_):
             sample = worker.run("auto", t_end)
@@ -141,9 +141,11 @@ def start(bench):
     def ours(number):
         return probe("crn_run", path, t_end, env=bench.empty_cache(f"start{number}"))
 
-    cold, warm, rebop = interleaved(
-        bench.effort.rounds, ours, ours, lambda _: probe("rebop_run", listed, t_end)
-    )
+    def peer(_):
+        return probe("rebop_run", listed, t_end)
+
+    interleaved(1, lambda _: ours("-primer"), peer)  # Python writes its bytecode
+    cold, warm, rebop = interleaved(bench.effort.rounds, ours, ours, peer)
     for cache, figures, target in (("an empty", cold, 3), ("a warm", warm, 1.5)):
         what = f"Process start to vilar's first trajectory with {cache} cache, over rebop"
         detail = f"{_times(figures)} against {_times(rebop)}"
@@ -165,7 +167,8 @@ def one_off(bench):
 def large_file(bench):
     path = bench.models / "fceri_gamma2.net"
     t_end = models.NET_HORIZONS[path.stem] * bench.effort.horizon
-    probe("crn_run", bench.models / "multisite2.net", 1e-6)  # fills the cache
+    for name in ("crn_run", "bngsim_run"):
+        probe(name, bench.models / "multisite2.net", 1e-6)  # fills the caches
     ours, peer = interleaved(
         min(3, bench.effort.rounds),
         lambda _: probe("crn_run", path, t_end),

@@ -25,6 +25,8 @@ def crn_run(path, t_end, method="auto"):
 
 
 def rebop_run(path, t_end):
+    # xarray imports these if they are installed, and rebop alone would not install them.
+    sys.modules.update(dict.fromkeys(("dask", "distributed", "scipy")))
     import rebop
 
     with open(path) as file:

@@ -106,6 +106,8 @@ class Race:
         fractions = () if self.ode or entrant is self.ours else FRACTIONS
         for fraction in fractions:
             cost = self._time(entrant, fraction, count)
+            if not entrant.is_ours and self.runs == 1 and cost > 1 + 10 * self._best(entrant):
+                raise Failed(f"over {cost:.1f} s")  # for only a part of the horizon
             fixed = min(sample.cpu for _, sample in entrant.samples) * self.runs / count
             if (cost - fixed) * count / self.runs > self.effort.seconds / 3:
                 share = self._mean_firings(fraction) / self._mean_firings(1)

@@ -22,6 +22,8 @@ RANDOM = {
     "laws": (12, 40, 200),
 }
 RANDOM_FIRINGS = {1: 3e5, 128: 1e4}  # in each run
+# Reactions. Above this, rebop's dense form and bngsim's compiled propensities only cost set-up.
+LARGE = 2000
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def races(rows, folder, simulators, effort, methods):
         with ExitStack() as stack:
             workers = [Worker("crn", ours, ode)]
             if group[0].target:
-                workers += [Worker(peer, model, ode, effort.limit) for peer in simulators]
+                workers += [Worker(p, model, ode, _load_limit(p, ode, effort)) for p in simulators]
             reference = workers[0] if ours is model else Worker("crn", model)
             for worker in (*workers, reference):
                 stack.enter_context(worker)
@@ -85,27 +87,44 @@ def _model(folder, name, ode):
     return replace(model, t_end=ODE_HORIZONS[name]) if ode else model
 
 
+def _load_limit(peer, ode, effort):
+    # The C code that bngsim compiles for a large ODE takes minutes, but it may win, and is cached.
+    return effort.limit * (1 if not ode else 24 if peer == "bngsim" else 2)
+
+
+def _settings(worker, methods):
+    simulator = SIMULATORS[worker.name]
+    if worker.ode:
+        return simulator.deterministic
+    is_large = len(worker.model.reactions) > LARGE
+    only_first = not methods if worker.name == "crn" else is_large and worker.name != "COPASI"
+    return simulator.stochastic[:1] if only_first else simulator.stochastic
+
+
 def _load(worker, too_large, methods):
-    """Each setting of the worker's simulator, with the reason why it cannot run, or None."""
-    simulator, size = SIMULATORS[worker.name], len(worker.model.reactions)
-    settings = simulator.deterministic if worker.ode else simulator.stochastic
-    if worker.name == "crn" and not methods:
-        settings = settings[:1]
-    failures = {}
+    """Each setting of the worker's simulator, with the reason why it cannot run, or None.
+
+    `too_large` learns from how many reactions on a setting would not be ready in time.
+    """
+    settings, size, failures = _settings(worker, methods), len(worker.model.reactions), {}
     for setting in settings:
-        smaller, why = too_large.get((worker.name, setting), (None, None))
-        if smaller and len(smaller.reactions) <= size:
-            failures[setting] = f"not tried: {why} on the smaller {smaller.name}"
-        elif setting != settings[0] and failures[settings[0]]:
+        key, where = (worker.name, setting), f"on the smaller {worker.model.name}"
+        if key in too_large and size >= too_large[key][0]:
+            failures[setting] = f"not tried: {too_large[key][1]}"
+        elif failures.get(settings[0]):
             failures[setting] = failures[settings[0]]
         else:
             try:
                 worker.prepare(setting)
-                failures[setting] = None
             except Failed as failure:
                 failures[setting] = str(failure)
                 if isinstance(failure, OverLimit):
-                    too_large[worker.name, setting] = worker.model, failure
+                    too_large[key] = size, f"{failure} {where}"
+                continue
+            failures[setting], seconds = None, worker.set_up[setting]
+            if size > LARGE and seconds > worker.load_limit / 5:
+                reach = size * worker.load_limit / seconds
+                too_large[key] = reach, f"{seconds:.0f} s to get ready {where}"
     return failures
 
 

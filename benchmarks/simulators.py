@@ -4,6 +4,7 @@
 that into amounts of shape (runs, points, species) and each run's firings, or None.
 """
 
+import re
 from collections import Counter
 from functools import cache
 from pathlib import Path
@@ -182,6 +183,11 @@ class Copasi:
         return np.array([frame[self.names].to_numpy() for frame in output]), None
 
 
+def _with_floats(law):
+    """GillesPy2 pastes a law into C++, where whole numbers would overflow and divide as such."""
+    return re.sub(r"(?<![\w.])\d[\d.]*(e[-+]?\d+)?", lambda number: repr(float(number[0])), law)
+
+
 class Gillespy2:
     package = "gillespy2"
     stochastic = ("SSACSolver",)
@@ -200,7 +206,7 @@ class Gillespy2:
                     name=f"J{number}",
                     reactants=dict(Counter(reaction.reactants + catalysts)),
                     products=dict(Counter(reaction.products + catalysts)),
-                    propensity_function=writers.law(reaction, ode),
+                    propensity_function=_with_floats(writers.law(reaction, ode)),
                 )
             )
         self.solver = (gillespy2.ODECSolver if ode else gillespy2.SSACSolver)(model=system)
