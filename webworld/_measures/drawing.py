@@ -75,6 +75,7 @@ def draw_styled(
         style = {"color": "#444444", "alpha": 0.45 if crowded else 1, "lw": width / (1 + crowded)}
         # A link within a row, or past one, bends round the species in between.
         bend = 0 if y1 - y0 == 1 else np.copysign(min(0.25, 0.06 / (abs(x1 - x0) + 0.01)), x0 - x1)
+        bend *= 2 if abs(y1 - y0) > 1 else 1
         ax.add_patch(
             FancyArrowPatch(
                 (x0, y0),

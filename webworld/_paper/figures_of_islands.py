@@ -76,9 +76,10 @@ def reduction(data: Data) -> Exhibit:
     start = data.reductions["IIb"]["resource"][0]
     caption = (
         "Species left on the mainland as its resource shrinks: slowly in the parent model, and by"
-        f" 8% in each unit of time in {data.plan.reductions} stochastic runs, which start from the"
-        f" parent model's web at R = {start:,.0f}."
+        f" 8% in each unit of time in {data.plan.reductions} stochastic runs."
     )
+    if start < data.mainland.resource:
+        caption += f" Those start from the parent model's web at R = {start:,.0f}."
     return Exhibit(caption, rows, figure)
 
 

@@ -95,7 +95,8 @@ def variances(data: Data) -> Exhibit:
         ]
     ax.set(xscale="log", yscale="log", xlabel="Ω", ylabel="variance / mean")
     ax.set_xticks(omegas, list(map(str, omegas)))
-    ax.set_yticks([1, 2, 5, 10], ["1", "2", "5", "10"])
+    ticks = [1, 2, 5, 10, 20]
+    ax.set_yticks(ticks, list(map(str, ticks)))
     ax.minorticks_off()
     legend(figure)
     caption = (
@@ -108,16 +109,14 @@ def by_mutation(data: Data) -> Exhibit:
     figure, axes = panels(2, width=8.5, height=3.8)
     means = {name: np.array([r.mean(name) for r in data.by_mu.values()]).T for name in SENSITIVE}
     labels = [*(f"μ = {mu:g}" for mu in MUS), "Ib"]
+    colours = [*colormaps["viridis"](np.linspace(0.85, 0, len(MUS))), COLOURS["Ib"]]
     for ax, name in zip(axes, HERBIVORES, strict=True):
         (x, dx), (y, dy) = means["P1"], means[name]
-        ax.errorbar(x[:-1], y[:-1], dy[:-1], dx[:-1], "o-", ms=4, color=COLOURS["IIb"])
-        ax.errorbar(x[-1], y[-1], dy[-1], dx[-1], "o", mfc="white", color=COLOURS["Ib"])
-        for k, label in enumerate(labels):
-            offset = (8, -4) if (k % 2 == 0) == (name == "H1") else (-8, -4)
-            side = "left" if offset[0] > 0 else "right"
-            ax.annotate(label, (x[k], y[k]), offset, textcoords="offset points", size=8, ha=side)
+        ax.plot(x[:-1], y[:-1], color="#999999", lw=1)
+        for k, (label, colour) in enumerate(zip(labels, colours, strict=True)):
+            ax.errorbar(x[k], y[k], dy[k], dx[k], "o", color=colour, elinewidth=0.8, label=label)
         ax.set(xlabel="P1 / Ω", ylabel=f"{name} / Ω")
-        ax.margins(0.2, 0.1)
+    legend(figure)
     rows = [
         {"variant": "IIb" if mu else "Ib", "mu": mu, **{name: r.mean(name) for name in SENSITIVE}}
         for mu, r in data.by_mu.items()

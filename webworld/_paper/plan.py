@@ -1,5 +1,6 @@
 """How much `webworld paper` simulates, in full and with --quick."""
 
+import math
 from dataclasses import dataclass
 
 MUS = (0.01, 0.03, 0.1, 0.3, 1.0)
@@ -45,8 +46,8 @@ FULL = Plan(
     islands=100,
     parent_resources=_decades(1.25, 5, 0.25),
     stochastic_resources=dict.fromkeys(_decades(1.5, 4.5, 0.5), 100) | {1e5: 16},
-    reductions=4,
-    reduction_start=1e6,
+    reductions=3,
+    reduction_start=math.inf,
 )
 QUICK = Plan(
     name="quick",

@@ -36,7 +36,11 @@ def report(
     pictures: Mapping[str, bytes],
 ) -> str:
     summary = [
-        {"the paper's claim": f"{number}. {claim.statement}", "verdict": claim.verdict}
+        {
+            "the paper's claim": f"{number}. {claim.statement}",
+            "verdict": claim.verdict,
+            "checks that hold, fail, or are undecided": claim.tally,
+        }
         for number, claim in enumerate(claims, 1)
     ]
     parts = [

@@ -62,7 +62,7 @@ def _classified(effort: float, used: dict[int, float]) -> tuple[str, dict[str, A
     """A link's description, and the style of its arrow."""
     broken = max((omega for omega in used if used[omega] < STEADY), default=0)
     lost = max((omega for omega in used if used[omega] < ABSENT), default=0)
-    style: dict[str, Any] = {"ls": _DASHES[broken]} if broken else {}
+    style: dict[str, Any] = {"lw": 1.4} | ({"ls": _DASHES[broken]} if broken else {})
     if effort == 0:
         return "new", style | {"color": _NEW}
     kind = f"intermittent up to Ω = {broken}" if broken else "steady"

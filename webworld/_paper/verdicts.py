@@ -51,6 +51,11 @@ class Claim:
             return PARTLY if HOLDS in found else FAILS
         return HOLDS if found == {HOLDS} else UNDECIDED
 
+    @property
+    def tally(self) -> str:
+        found = [check.verdict for check in self.checks]
+        return ", ".join(str(found.count(verdict)) for verdict in (HOLDS, FAILS, UNDECIDED))
+
 
 def combined(weights: Sequence[float], parts: Sequence[Estimate], plus: float = 0) -> Estimate:
     """A weighted sum of independent estimates."""

@@ -32,7 +32,7 @@ class Census:
         return structure(self.web, self.efforts)
 
 
-class Study(Sequence[Census]):
+class Study:
     """The censuses of an island or reduction study, in order of run."""
 
     def __init__(self, source: Web, arrays: Arrays, seed: int | None) -> None:
@@ -42,6 +42,9 @@ class Study(Sequence[Census]):
 
     def __len__(self) -> int:
         return len(self._arrays["run"])
+
+    def __iter__(self) -> Iterator[Census]:
+        return (self[k] for k in range(len(self)))
 
     def __repr__(self) -> str:
         return f"<Study: {len(self)} censuses, seed {self.seed}>"
