@@ -8,7 +8,7 @@ KINDS = {"128": "128 runs", "one": "one run", "ode": "ODE"}
 LEGEND = """\
 CPU time on one thread, without set-up or compilation; each peer at its fastest setting.
 *(n runs)*: scaled up from so many. *(1/n)*: extrapolated, by firings, from that part of the
-horizon. In brackets after a ratio: its range over the rounds. *Same work* is the largest
+horizon. In brackets after a ratio: its extremes over the rounds. *Same work* is the largest
 disagreement with crn, where 1 is the most that sampling error or the ODE tolerance allows."""
 
 
@@ -79,7 +79,7 @@ def _peers(rows):
         ours, (peer, ratio, verdict) = row["entrants"][0], speedup(row)
         shown = f"{_figure(ratio)}×" if peer else "–"
         if peer and min(len(ours["rounds"]), len(peer["rounds"])) > 1:
-            ratios = [b / a for a, b in zip(ours["rounds"], peer["rounds"], strict=False)]
+            ratios = [b / a for a in ours["rounds"] for b in peer["rounds"]]
             shown += f" ({_figure(min(ratios))}–{_figure(max(ratios))})"
         gap = max(each.get("gap", 0) for each in row["entrants"])
         cells = [_cell(ours, row), *(_peer_cell(row, each, notes) for each in PEERS)]

@@ -122,7 +122,7 @@ def _load(worker, too_large, methods):
                     too_large[key] = size, f"{failure} {where}"
                 continue
             failures[setting], seconds = None, worker.set_up[setting]
-            if size > LARGE and seconds > worker.load_limit / 5:
+            if size > LARGE and seconds > worker.load_limit / 3:
                 reach = size * worker.load_limit / seconds
                 too_large[key] = reach, f"{seconds:.0f} s to get ready {where}"
     return failures
@@ -131,6 +131,8 @@ def _load(worker, too_large, methods):
 def _race(row, entrants, reference, effort):
     runs = 128 if row.kind == "128" else 1
     t_end = reference.model.t_end if row.target else RANDOM_FIRINGS[runs]
+    if row.name == "one/schloegl":  # bistable: its runs differ so much that a mean needs many
+        effort = replace(effort, seconds=4 * effort.seconds)
     try:
         if entrants[0].failure:
             raise Failed(entrants[0].failure)
