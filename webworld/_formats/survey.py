@@ -84,8 +84,8 @@ def _diets(survey: Survey) -> Diets:
                 repeated.append(label)
             if survey.weights and not given:
                 unweighed.append(label)
-            if weight := np.mean(given or known or 1):
-                diets[consumer][prey] = float(weight)
+            if weight := float(np.mean(given or known or 1)):
+                diets[consumer][prey] = weight
             else:
                 empty.append(label)
     survey.note("Dropped cannibalism", cannibals)
