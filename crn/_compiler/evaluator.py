@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
 from functools import cache, lru_cache
 from typing import Any
 
@@ -21,8 +22,10 @@ LARGEST_OPTIMISED = 4000
 
 
 @lru_cache(maxsize=256)
-def _library(shapes: tuple[Expr, ...], bounds: bool, target: jit.Target) -> jit.Library:
-    source = bound_source(shapes) if bounds else value_source(shapes)
+def _library(
+    write: Callable[..., str], target: jit.Target, shapes: tuple[Expr, ...], *details: Hashable
+) -> jit.Library:
+    source = write(shapes, *details)
     return jit.load(source, optimise=sum(shape.size for shape in shapes) <= LARGEST_OPTIMISED)
 
 
@@ -35,11 +38,11 @@ class Laws:
         self.nodes = lowered.nodes if nodes is None else nodes
         self.shapes = tuple(lowered.graph.shapes)
         self.node_constants = constants[self.nodes.constants]
-        self.value_code = _library(self.shapes, False, jit.host())
+        self.value_code = _library(value_source, jit.host(), self.shapes)
 
     @property
     def bound_code(self) -> jit.Library:
-        return _library(self.shapes, True, jit.host())
+        return _library(bound_source, jit.host(), self.shapes, self.lowered.timed_shapes)
 
     def initial_state(self) -> np.ndarray:
         state = np.empty(self.lowered.state_size)

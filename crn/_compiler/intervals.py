@@ -6,16 +6,19 @@ holds for the formula computed in floating point.
 """
 
 import math
+import operator
 from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
-from crn._compiler.formulas import enough, operate, power
-from crn._compiler.values import Value
+from crn._compiler.formulas import enough, formula, operate, power
+from crn._compiler.values import INT, Value
 from crn._model.expr import COMPARISONS, Expr
 
 _RISING = {"exp", "log", "log10", "sqrt", "floor", "ceil", "asin", "atan"}
 _RISING |= {"sinh", "tanh", "asinh", "acosh", "atanh"}
+# One argument that is NaN settles the result of these, whatever the others are.
+_SETTLED_BY_NAN = {"add", "sub", "mul", "div", "mod", "min", "max", *COMPARISONS}
 # x! falls until just below this x, to just above this value, and rises after.
 _FACTORIAL_TURN, _FACTORIAL_LEAST = 0.4617, 0.8856
 
@@ -51,6 +54,48 @@ def interval(shape: Expr, blanks: Callable[[Expr], Interval]) -> Interval:
             power(base.low, shape.value), power(base.high, shape.value), base.nonnegative
         )
     return _OTHERS[op](*args)
+
+
+def sharp_interval(shape: Expr, blanks: Callable[[Expr], Interval]) -> Interval:
+    """Dearer, but exact for each part that has only one value, even if that is 1/0 or NaN.
+
+    A formula of time needs this, since its window cannot always be narrowed to a point.
+    """
+    return _sharpened(shape, blanks)[0]
+
+
+def _sharpened(shape: Expr, blanks: Callable[[Expr], Interval]) -> tuple[Interval, Value]:
+    """The bounds, and whether `low` is the only value."""
+    if not shape.args:
+        x = blanks(shape)
+        return x, _is_single(x) | x.is_point
+    args, single = zip(*(_sharpened(arg, blanks) for arg in shape.args), strict=True)
+    step = shape.with_args(Expr("slot", (), n) for n in range(len(args)))
+    bounds = interval(step, lambda blank: args[blank.value])
+    settled = reduce(operator.and_, single)
+    if shape.op in _SETTLED_BY_NAN:
+        for arg, is_single in zip(args, single, strict=True):
+            settled |= is_single & (arg.low != arg.low)
+    if shape.op in ("sqrt", "log", "log10"):
+        settled |= args[0].high < 0
+    if shape.op == "div":
+        bounds = _choose(single[1], _divide(args[0], _point(args[1].low)), bounds)
+    exact = _point(formula(step, lambda blank: args[blank.value].low))
+    return _choose(settled, exact, bounds), settled | _is_single(bounds)
+
+
+def _is_single(x: Interval) -> Value:
+    """The bits must agree too, since 1/-0 is not 1/0."""
+    return (x.low == x.high) & (x.low.bits_as(INT) == x.high.bits_as(INT))
+
+
+def _point(x: Value) -> Interval:
+    return Interval(x, x)
+
+
+def _choose(test: Value, then: Interval, otherwise: Interval) -> Interval:
+    low, high = test.choose(then.low, otherwise.low), test.choose(then.high, otherwise.high)
+    return Interval(low, high, otherwise.nonnegative)
 
 
 def _hull(*values: Value) -> Interval:

@@ -1,12 +1,12 @@
 """Generates the code that depends on a network's shapes: a node's value, and bounds on it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 
 from crn._compiler.formulas import formula
 from crn._compiler.graph import GIVEN, SUM
-from crn._compiler.intervals import Interval, interval, multiply
+from crn._compiler.intervals import Interval, interval, multiply, sharp_interval
 from crn._compiler.ir import Builder, Module
 from crn._compiler.records import Layout, View
 from crn._compiler.values import BOOL, FLOAT, INT, INT32, POINTER, VOID, Array, Type, Value
@@ -57,17 +57,17 @@ def value_source(shapes: Sequence[Expr]) -> str:
     return str(module)
 
 
-def bound_source(shapes: Sequence[Expr]) -> str:
+def bound_source(shapes: Sequence[Expr], timed: Collection[int]) -> str:
     """`bound(evaluator, slot)` sets a node's `low` and `high` from its operands'.
 
     `bound_all(evaluator, slots, count)` does so for a list. A user's function has no bounds, and
-    is left alone.
+    is left alone. `timed` numbers the shapes of the nodes that depend on time.
     """
     module = Module()
     with module.function("bound", VOID, POINTER, INT, attributes="noinline") as builder:
         node = _Node(builder)
         cases = {
-            n: partial(node.bound, shape)
+            n: partial(node.bound, shape, n in timed)
             for n, shape in enumerate(shapes)
             if n != GIVEN and shape.op != "call"
         }
@@ -124,8 +124,9 @@ class _Node:
             total.value += self.constants[n] * self.tables.values[self.operands[n]]
         self._finish(total.value)
 
-    def bound(self, shape: Expr) -> None:
-        self.tables.low[self.slot], self.tables.high[self.slot], _ = interval(shape, self._interval)
+    def bound(self, shape: Expr, timed: bool) -> None:
+        bounds = (sharp_interval if timed else interval)(shape, self._interval)
+        self.tables.low[self.slot], self.tables.high[self.slot] = bounds.low, bounds.high
 
     def bound_sum(self) -> None:
         low, high = (self.builder.variable(self.builder.constant(0)) for _ in range(2))

@@ -13,7 +13,7 @@ import numpy as np
 from crn._compiler.binding import Binder, Place, reported_at
 from crn._compiler.channels import ChannelBuilder, Channels
 from crn._compiler.flows import Flows, add_flows
-from crn._compiler.graph import Graph, Nodes, numbers_of
+from crn._compiler.graph import TIME_SLOT, Graph, Nodes, numbers_of
 from crn._compiler.switches import Switches, add_switches
 from crn._model.expr import ZERO, Expr, call, name
 from crn._model.scheme import Assignment, Event, Scheme, member_name
@@ -75,6 +75,11 @@ class Lowered:
         """The slots that reactions change."""
         reacting = (p for p in self.state if p.quantity.kind == "species" and not p.quantity.fixed)
         return slice(FIRST_SPECIES, FIRST_SPECIES + sum(place.frame.size for place in reacting))
+
+    @cached_property
+    def timed_shapes(self) -> frozenset[int]:
+        """The shapes of the nodes that depend on time."""
+        return frozenset(self.nodes.shape[self.nodes.depending_on([TIME_SLOT])].tolist())
 
     def describe_channel(self, channel: int) -> str:
         """For messages: `reaction 'hop[3]' (ring.crn:4)`."""

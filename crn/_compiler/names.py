@@ -54,17 +54,20 @@ class Names:
 
     @cached_property
     def _members(self) -> dict[str, tuple[Place, int]]:
-        """Members of families. Bare labels come last, so that they hide other names."""
         families = [place for place in self._places.values() if place.quantity.indices]
-        families.sort(key=lambda place: not place.quantity.name)
         return {name: (p, row) for p in families for row, name in enumerate(p.names)}
 
+    @cached_property
+    def _bare_labels(self) -> dict[str, int]:
+        """The members of the family with no name, which hide any other quantity."""
+        names = self._places[""].names if "" in self._places else []
+        return {name: row for row, name in enumerate(names)}
+
     def _find(self, name: str) -> tuple[Place, np.ndarray] | None:
-        labelled = self._places.get("")
-        if name in self._places and (labelled is None or name not in labelled.names):
+        if name in self._bare_labels:
+            return self._places[""], np.array([self._bare_labels[name]])
+        if name in self._places:
             return self._places[name], np.arange(self._places[name].frame.size)
-        if labelled is not None and name in labelled.names:
-            return labelled, np.array([labelled.names.index(name)])
         if name in self._members:
             place, row = self._members[name]
             return place, np.array([row])

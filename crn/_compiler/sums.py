@@ -37,14 +37,17 @@ def weighted_sum(graph: Graph, size: int, groups: Sequence[Terms]) -> Expr:
 
 
 def _split(graph: Graph, bound: Expr, weight: Expr) -> Iterator[tuple[Expr, Expr]]:
-    """Pairs of a constant weight and a slot, which add up to `weight * bound`."""
+    """Pairs of a constant weight and a slot, which add up to `weight * bound`.
+
+    A difference stays in one piece unless it cannot round: w * (K - X) must be 0 where X is K.
+    """
     varying = [arg for arg in bound.args if not is_constant(arg)]
     if is_constant(bound):
         yield _scaled(graph, weight, bound), leaf("slot", ONE_SLOT)
     elif bound.op == "add":
         for arg in bound.args:
             yield from _split(graph, arg, weight)
-    elif bound.op in ("sub", "neg"):
+    elif bound.op == "neg" or (weight is ONE and is_whole_combination(bound)):
         for arg in bound.args[:-1]:
             yield from _split(graph, arg, weight)
         yield from _split(graph, bound.args[-1], graph.combine("neg", weight))

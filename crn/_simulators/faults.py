@@ -127,7 +127,8 @@ def no_branch(laws: Laws, state: np.ndarray, run: int | None, channel: int) -> S
 def undecided(state: np.ndarray, run: int | None) -> SimulationError:
     return SimulationError(
         f"A trigger or rate cannot be bounded over any stretch of time {_moment(state, run)}. "
-        "Rewrite it so that terms in `time` do not cancel each other."
+        "Rewrite it so that terms in `time` do not cancel each other, and guard with if(...) any "
+        "part that has no value there."
     )
 
 

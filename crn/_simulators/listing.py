@@ -20,5 +20,6 @@ def listing(scheme: Scheme) -> str:
     if plan.method_name == "direct" and isinstance(plan.method, Unrolled):
         sections.append(f"; ---- The direct method, unrolled for one run\n{plan.method.source()}")
     else:
-        sections.append(f"; ---- Bounds on each shape\n{bound_source(shapes)}")
+        bounds = bound_source(shapes, plan.laws.lowered.timed_shapes)
+        sections.append(f"; ---- Bounds on each shape\n{bounds}")
     return "\n\n".join(sections)

@@ -14,15 +14,24 @@ FORMULAS = [f"{name}(x)" for name in UNARY_FUNCTIONS] + [
     *("x^2", "x^3", "x^-1", "x^-2", "x^0.5", "x^20", "2^x", "-3 * x", "x * 2 * y", "x / -2"),
     *("if(x, y, 2)", "if(x > y, 1 / x, y)", "sqrt(x) < 1", "abs(x) * y", "abs(x) * abs(y)"),
     *("min(sqrt(x), y)", "1 / abs(x)", "abs(log(x))", "(x > 0) * (1 / y)"),
+    *(
+        "x / (1 + 1 / y)",
+        "min(x / y, 2)",
+        "exp(-x / (floor(y / 9) * x))",
+        "atan(1 / (x * (y > 0)))",
+        "if(log(x) != y, x, y)",
+    ),
 ]
 
 
-@pytest.fixture(scope="module")
-def machine():
+@pytest.fixture(scope="module", params=["species x = 0", "let x = time"])
+def machine(request):
+    """Formulas of time are bounded by code of their own."""
     lines = [f"let f{n} = {formula}" for n, formula in enumerate(FORMULAS)]
-    net = crn.parse("\n".join(["species x = 0, y = 0", *lines]))
+    net = crn.parse("\n".join(["species y = 0", request.param, *lines]))
     plan = net._planner.plan("ode", record=tuple(f"f{n}" for n in range(len(FORMULAS))))
-    return net, Evaluator(plan.laws), plan.recording
+    inputs = net._planner.plan("ode", record=("x", "y")).recording.slots
+    return net, Evaluator(plan.laws), plan.recording, inputs
 
 
 def in_numpy(expr, point):
@@ -44,8 +53,8 @@ def boxes(count):
 
 
 def values_at(machine, point):
-    _, evaluator, recording = machine
-    evaluator.values[2:4] = point
+    _, evaluator, recording, inputs = machine
+    evaluator.values[inputs] = point
     evaluator.evaluate(recording.steps)
     return evaluator.values[recording.slots]
 
@@ -61,10 +70,10 @@ def test_compiled_formulas_agree_with_numpy(machine):
 
 
 def test_bounds_hold_and_mostly_say_something(machine):
-    _, evaluator, recording = machine
+    _, evaluator, recording, inputs = machine
     finite = np.zeros(len(FORMULAS))
     for low, high, inside in boxes(3000):
-        evaluator.low[2:4], evaluator.high[2:4] = low, high
+        evaluator.low[inputs], evaluator.high[inputs] = low, high
         evaluator.bound(recording.steps)
         least, most = evaluator.low[recording.slots], evaluator.high[recording.slots]
         known = np.isfinite(least) & np.isfinite(most)

@@ -1,5 +1,7 @@
 """Events in stochastic runs."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -113,3 +115,20 @@ def test_an_event_may_mend_a_rate_at_the_instant_that_it_turns_bad(method):
 def test_impossible_events_stop_the_run(method, events, message):
     with pytest.raises(crn.SimulationError, match=message):
         run(f"species X = 0\n{events}", method, [2])
+
+
+def test_threads_may_share_a_network(method):
+    net = crn.parse("""
+        species X = 20
+        parameter k = 1
+        0 -> X, rate = 20 * (1 + sin(time))
+        X -> 0, k = k
+        event cull: when X > 30 then X = 5, k = 2 * k with delay = 0.1
+    """)
+
+    def path(call):
+        options = {"points": 2 + call % 3, "values": {"k": 0.5 + call // 20}, "seed": call % 4}
+        return crn.simulate(net, 3, method=method, runs=3, **options)["X"][:, -1].tolist()
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(path, range(40))) == [path(call) for call in range(40)]

@@ -2,7 +2,13 @@
 
 import numpy as np
 import pytest
-from support.distributions import assert_distribution, every_exact_method, master_equation
+from scipy import stats
+from support.distributions import (
+    assert_distribution,
+    assert_follows,
+    every_exact_method,
+    master_equation,
+)
 
 import crn
 
@@ -145,3 +151,29 @@ def test_faults_are_named(method, lines, error, message):
     with pytest.raises(error, match=message):
         net = crn.parse(f"set cells = 1..3\nspecies X[i] = 5 for i in cells\n{lines}", data)
         crn.simulate(net, 100, method=method, seed=1)
+
+
+@pytest.mark.parametrize("room", ["w[i] * (3 - X[i])", "1 - X[i] / 3", "w[i] * gap[i]"])
+def test_a_sum_of_differences_comes_to_exactly_0(method, room):
+    net = crn.parse(f"""
+        set cells = 1..5
+        parameter w[i] = {{0.1, 0.7, 0.3, 0.9, 1.1}} for i in cells
+        species X[i] = 0, full[i] = 3 for i in cells
+        parameter filled = 0
+        let gap[i] = full[i] - X[i] for i in cells
+        let room = sum({room} for i in cells)
+        0 -> pick(X[i] by gap[i] for i in cells), rate = room
+        event e: when room == 0 then filled = 1
+    """)
+    result = crn.simulate(net, 1000, method=method, runs=20, seed=1, record=["room", "filled"])
+    assert (result["room"][:, -1] == 0).all() and result["filled"][:, -1].all()
+    assert (result.firings == 15).all()
+
+
+def test_a_whole_sum_is_right_again_after_passing_2_to_the_53(method):
+    net = crn.parse("""
+        species A = 1e12, B = 3, X = 0
+        1e12 A -> 0, rate = 1e9
+        0 -> X, rate = 6 / (1000000 * A + B)
+    """)
+    assert_follows(final(net, method, 2), stats.poisson(4))

@@ -56,3 +56,42 @@ def test_a_rate_that_turns_negative_stops_the_run(method):
     assert final(text, method, 1, runs=50).max() > 0
     with pytest.raises(crn.SimulationError, match=r"'fading'.* at time 1(\.000\d*)? "):
         final(text, method, 1.01, runs=1)
+
+
+@pytest.mark.parametrize(
+    ("law", "mean"),
+    [
+        ("time + (1 + sin(time)) / (1 + 5 / Y)", 4.5),
+        ("time * (1 + exp(-1 / Y))", 4.5),
+        ("min(2, (1 + time) / Y)", 6),
+        ("if(Y / Y > time, 9, 1)", 3),
+    ],
+)
+def test_a_law_of_time_may_divide_by_an_absent_species(method, law, mean):
+    x = final(f"species X = 0, Y = 0\n0 -> X, rate = {law}", method, 3, runs=2000, points=2)
+    assert_follows(x, stats.poisson(mean))
+
+
+@pytest.mark.parametrize(
+    ("trigger", "moment"),
+    [
+        ("time >= 1 and 1 / Y > 2", 1),
+        ("time >= 1 and Y / Y > 2 or time >= 2", 2),
+        ("sqrt(time - 5) >= 1", 6),
+    ],
+)
+def test_a_trigger_of_time_may_have_undefined_parts(method, trigger, moment):
+    text = f"species Y = 0\nparameter X = 0\nevent e: when {trigger} then X = time"
+    assert final(text, method, 10, runs=1, record=["X"]) == moment
+
+
+@pytest.mark.parametrize("t_start", [0, -1e6, 1.7e9])
+def test_rivals_too_fast_for_the_clock_share_by_their_rates(method, t_start):
+    text = """
+        species A = 40, B = 0, X = 0
+        A -> B, k = 1
+        B -> X, k = 1e20
+        B -> 0, k = 3e20
+    """
+    x = final(text, method, t_start + 1, t_start=t_start, points=2)
+    assert_follows(x, stats.binom(40, -np.expm1(-1) / 4))

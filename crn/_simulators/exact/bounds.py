@@ -45,9 +45,12 @@ def _bracket(code: Code, slot: Value) -> None:
     low, high = value - width, value + width
     code.low[slot] = ((kind & NONNEGATIVE) != 0).choose(low.greatest(0), low)
     code.high[slot] = high
-    with builder.when((high >= EXACT_COUNT) & ((kind & SPECIES) != 0), likely=False):
-        code.high[slot] = EXACT_COUNT - 1
-        with builder.when(value >= EXACT_COUNT):
+    with builder.when((abs(value) + width >= EXACT_COUNT) & ((kind & WHOLE) != 0), likely=False):
+        # Past 2^53 even whole numbers round. A species stops the run, and a sum gets no slack.
+        exact = abs(value) < EXACT_COUNT
+        code.low[slot] = exact.choose(code.low[slot].greatest(1 - EXACT_COUNT), value)
+        code.high[slot] = exact.choose(high.least(EXACT_COUNT - 1), value)
+        with builder.when(~exact & ((kind & SPECIES) != 0)):
             code.halt(OVERFLOW)
 
 

@@ -4,6 +4,7 @@ import math
 
 from crn._compiler.graph import SUM
 from crn._compiler.values import BOOL, FLOAT, INT, Array, Value
+from crn._limits import EXACT_COUNT
 from crn._simulators.exact.layout import HEAD, RESUMMED, SIGNED
 from crn._simulators.exact.parts import Code, Parts
 from crn._simulators.job import NO_BRANCH
@@ -90,6 +91,8 @@ def _branch(code: Code, channel: Value) -> None:
     """Gives the product's slot, or a negative number if there can be none."""
     builder, branch = code.builder, code.branch_of[channel]
     code.compute_all(code.evaluate_all, code.lazy, code.lazy_count)
+    first = code.own_start[branch]
+    code.compute_all(code.evaluate_all, code.own.at(first), code.own_start[branch + 1] - first)
     total = builder.variable(builder.constant(0, FLOAT))
     with builder.row(code.branch_start, branch) as n:
         weight = code.values[code.branch_weights[n]]
@@ -121,7 +124,8 @@ def _react(code: Code) -> None:
 
 def _rebracket(code: Code, slot: Value) -> None:
     with code.builder.when(code.is_outside(slot, code.values[slot])):
-        with code.builder.when((code.kinds[slot] & RESUMMED) != 0):
+        rounds = ((code.kinds[slot] & RESUMMED) != 0) | (abs(code.high[slot]) >= EXACT_COUNT)
+        with code.builder.when(rounds):
             _limit_drift(code, slot)
         code.run_part("_bracket", slot)
         code.stale[code.stale_count.value] = slot

@@ -1,6 +1,9 @@
 """Gibson and Bruck's next-reaction method (2000): each channel's next time, in an indexed heap.
 
 When a channel's bound changes, its waiting time is rescaled and not drawn again.
+
+Times in the heap count from an origin, which moves up to the present when a channel is too fast
+for them to resolve its waits. Otherwise fast rivals would tie, and the same one would always win.
 """
 
 import math
@@ -13,10 +16,19 @@ from crn._compiler.values import FLOAT, INT, Value
 from crn._simulators.exact.layout import KERNEL
 from crn._simulators.exact.parts import Code, Parts
 
+# The most mean waits of one channel that may lie since the origin. That leaves 20 bits for a wait.
+MOST_WAITS = 2.0**32
+
 
 class Heap:
     # `due` and `heap` go by place in the heap, and the others by channel.
-    layout = Layout(KERNEL, floats="due ceiling floor", int32s="heap place")
+    # `elapsed` is the time since `origin`, as of when the clock read `read_at`.
+    layout = Layout(
+        KERNEL,
+        floats="due ceiling floor",
+        int32s="heap place",
+        float_cells="origin elapsed read_at",
+    )
 
     def memory(self, channels: int) -> dict[str, Any]:
         floats = {name: private_zeros(channels + 2) for name in ("due", "ceiling", "floor")}
@@ -50,15 +62,17 @@ class Heap:
         # One place more than there are channels, so that a last left child has a sibling.
         with code.builder.range(0, code.channel_count + 1) as n:
             code.due[n], code.ceiling[n], code.heap[n], code.place[n] = math.inf, 0, n, n
+        code.origin.value, code.elapsed.value, code.read_at.value = 0, code.now, code.now
 
     def set(self, code: Code, channel: Value, low: Value, high: Value) -> None:
         builder, old = code.builder, code.ceiling[channel]
         code.floor[channel], code.ceiling[channel] = low, high
         with builder.when(high != old):
-            work = builder.variable((code.due[code.place[channel]] - code.now) * old)
+            elapsed = _elapsed(code, high)
+            work = builder.variable((code.due[code.place[channel]] - elapsed) * old)
             with builder.when(~(work.value < math.inf)):  # it had no time to rescale
                 work.value = code.draw()[1]
-            due = (high > 0).choose(code.now + work.value / high, math.inf)
+            due = (high > 0).choose(elapsed + work.value / high, math.inf)
             code.run_part("_reschedule", channel, due)
 
     def is_dormant(self, code: Code, channel: Value) -> Value:
@@ -68,10 +82,25 @@ class Heap:
         """The heap is in order after every `set`."""
 
     def arrival(self, code: Code) -> tuple[Value, Value]:
-        return code.due[0], code.heap[0]
+        return (code.origin.value + code.due[0]).greatest(code.now), code.heap[0]
 
     def take(self, code: Code, token: Value) -> tuple[Value, Value, Value]:
         uniform, exponential = code.draw()
-        code.run_part("_reschedule", token, code.now + exponential / code.ceiling[token])
+        elapsed = code.due[0]
+        code.elapsed.value, code.read_at.value = elapsed, code.now
+        code.run_part("_reschedule", token, elapsed + exponential / code.ceiling[token])
         threshold = uniform * code.ceiling[token]
         return token, threshold < code.floor[token], threshold
+
+
+def _elapsed(code: Code, rate: Value) -> Value:
+    """The present, from an origin near enough to resolve waits at this rate."""
+    builder = code.builder
+    with builder.when(code.now != code.read_at.value, likely=False):  # a window has run out
+        code.elapsed.value = (code.now - code.origin.value).least(code.due[0])
+        code.read_at.value = code.now
+    with builder.when(rate * abs(code.elapsed.value) > MOST_WAITS, likely=False):
+        with builder.range(0, code.channel_count) as place:
+            code.due[place] -= code.elapsed.value
+        code.origin.value, code.elapsed.value = code.now, 0
+    return code.elapsed.value

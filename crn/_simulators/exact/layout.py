@@ -28,7 +28,7 @@ _TABLES = Layout(
         shape chain_start chains follower_start followers output_counts tracked computed lazy
         swept exposed kinds
         pool_of pool_start pool_species pool_totals
-        branch_of branch_start branch_species branch_weights otherwise""",
+        branch_of branch_start branch_species branch_weights own_start own otherwise""",
     floats="changes head_changes coefficients follower_weights widths",
     sizes="""channel_count watcher_count tracked_count computed_count lazy_count swept_count
         exposed_count""",

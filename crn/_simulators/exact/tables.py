@@ -10,6 +10,9 @@ A slot is *tracked* if the kernel keeps its value up to date:
 A *watcher* is a channel's rate or an event's trigger. It is bounded over the brackets of the
 tracked slots that it reads, and over a window of time. Nodes that depend on time are not tracked,
 but bounded along with each watcher that needs them, as its *chain*.
+
+A node that only branches need is *lazy*: it is computed when one is drawn. A lazy weight that no
+other weight needs is its branch's *own*, and waits for that very branch.
 """
 
 from __future__ import annotations
@@ -60,7 +63,9 @@ class Tables:
         self.tracked[ONE_SLOT : lowered.state_size] = True
         for call in lowered.graph.calls:
             self.tracked[call.head + 1 : call.head + 1 + call.outputs] = self.tracked[call.head]
-        self.lazy = for_branches & ~self.tracked & (nodes.shape != GIVEN)
+        lazy = for_branches & ~self.tracked & (nodes.shape != GIVEN)
+        self.lazy = lazy & nodes.needed_by(nodes.operands_of(np.flatnonzero(for_branches)))
+        self.own = lazy & ~self.lazy
 
         self.chains, self.inputs = self._chains_and_inputs()
         self.follows = self.tracked & ~self.linear & (nodes.shape != GIVEN)
@@ -80,6 +85,7 @@ class Tables:
             outputs[call.head] = call.outputs
         is_read = np.bincount(self.inputs.indices, minlength=self.size) > 0
         is_read[: self.laws.lowered.state_size] = False
+        is_own = self.own[channels.branches.weights]
         lists = {
             "tracked": self.tracked,
             "computed": self.tracked & (nodes.shape != GIVEN),
@@ -113,6 +119,8 @@ class Tables:
             "branch_start": channels.branches.start,
             "branch_species": channels.branches.species,
             "branch_weights": channels.branches.weights,
+            "own_start": np.append(0, np.cumsum(is_own))[channels.branches.start],
+            "own": channels.branches.weights[is_own],
             "otherwise": channels.otherwise,
         }
 
@@ -120,7 +128,7 @@ class Tables:
         nodes, weights = self.nodes, self.laws.node_constants
         owners = np.repeat(np.arange(self.size), np.diff(nodes.constant_start))
         whole, signed = self.linear.copy(), np.zeros(self.size, bool)
-        whole[owners[(weights != np.rint(weights)) | (abs(weights) > 2**20)]] = False
+        whole[owners[~_is_small_whole(weights)]] = False
         signed[owners[weights < 0]] = True
         kinds = np.where(nodes.shape == SUM, RESUMMED | SIGNED * signed, 0)
         kinds[whole] = WHOLE
@@ -258,7 +266,8 @@ def _linear_sums(laws: Laws) -> tuple[np.ndarray, sparse.csr_array]:
     nodes, size = laws.nodes, len(laws.nodes.shape)
     is_term = np.zeros(size, bool)
     is_term[laws.lowered.species] = is_term[ONE_SLOT] = True
-    linear = ~nodes.depending_on(np.flatnonzero(~is_term & (nodes.shape != SUM))) & ~is_term
+    others = np.flatnonzero(~is_term & (nodes.shape != SUM))
+    linear = ~nodes.depending_on(np.append(others, _weighted_differences(laws))) & ~is_term
     operands, constants = linear[nodes.owners()], np.repeat(linear, np.diff(nodes.constant_start))
     direct = _matrix(
         nodes.owners()[operands],
@@ -270,6 +279,20 @@ def _linear_sums(laws: Laws) -> tuple[np.ndarray, sparse.csr_array]:
     while (nested := _columns(weights, linear)).nnz:
         weights = _columns(weights, is_term) + nested @ direct
     return linear, _columns(weights, is_term)
+
+
+def _weighted_differences(laws: Laws) -> np.ndarray:
+    """Sums like w * (A - B), which rounding would keep from 0 if they were multiplied out."""
+    nodes = laws.nodes
+    is_sum, owners = nodes.shape == SUM, nodes.owners()
+    terms, owners = nodes.operands[is_sum[owners]], owners[is_sum[owners]]
+    weights = laws.node_constants[np.repeat(is_sum, np.diff(nodes.constant_start))]
+    signed = nodes.depending_on(owners[weights < 0])
+    return owners[signed[terms] & ~_is_small_whole(weights)]
+
+
+def _is_small_whole(weights: np.ndarray) -> np.ndarray:
+    return (weights == np.rint(weights)) & (abs(weights) <= 2**20)
 
 
 def _with_flat_sums(laws: Laws, linear: np.ndarray, weights: sparse.csr_array) -> Laws:

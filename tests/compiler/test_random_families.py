@@ -1,0 +1,157 @@
+"""Random families, pools and branches, against the same network written out in plain Python."""
+
+from itertools import combinations_with_replacement
+
+import numpy as np
+import pytest
+from support.distributions import EXACT_METHODS, assert_distribution, final_states, master_equation
+
+import crn
+from crn._compiler.arithmetic import apply
+from crn._compiler.evaluator import Evaluator
+from crn._model.explicit import scalar_scheme
+
+MOLECULES = 5
+# Each is at least 0, and may use the indices i and j.
+FACTORS = [
+    "w[i,j]",
+    "(1 + i) / (2 + j)",
+    "(i == j) + v[j]",
+    "F[i] * v[i]",
+    "X[j] / (1 + T)",
+    "X[i] + 2 * Y + X[j]",
+    "abs(X[i] - X[j])",
+    "sum(w[i,*])",
+    "sum(X[*], Y, F[*]) / 4",
+    "sum(w[m,j] * X[m] for (m,j) in links)",
+    "sum(w[i,m] * (5 - X[m]) / 7 for (i,m) in links)",
+    "sum(v[m] * (X[m] + Y) * X[i] for m in cells if m != i) / 5",
+    "sum(sum(w[m,n] * X[n]^2 for (m,n) in links) / (1 + X[m]) for m in cells if m >= j)",
+    "sum(X[m] for m in nobody)",
+    "abs(sum(v[m] * gap[m] for m in cells))",
+    "near[i] + near[j]",
+    "if(X[i] > 0, crowd[j], 0.5)",
+    "crowd[mod(i + 1, 3)]",
+]
+# Each keeps the number of molecules.
+RULES = [
+    "X[i] -> X[j]",
+    "X[i] + X[j] -> Y + X[i]",
+    "2 X[i] + X[j] -> 3 X[j]",
+    "X[i] + X[0] + F[j] -> 2 Y",
+    "F[i] + F[j] + Y -> X[j] + F[i]",
+    "any(X[*]) -> Y",
+    "any(X[*]) + Y -> 2 X[i]",
+    "any(X[i], Y) -> X[j]",
+    "Y -> pick(X[m] by w[i,m] * X[m] for (i,m) in links else Y)",
+    "X[i] -> pick(X[m] by {} for m in cells if m != i else X[j])",
+    "any(X[*], Y) -> pick(Y by 0.5, X[j] by {}, X[m] by crowd[m] for m in cells)",
+]
+
+
+def draw_network(rng):
+    pairs = [(i, j) for i in range(3) for j in range(3)]
+    links = [pairs[n] for n in rng.permutation(9)[: rng.integers(2, 7)]]
+    *cells, y = rng.multinomial(MOLECULES, [0.25] * 4)
+
+    def listed(items):
+        return "{" + ", ".join(map(str, items)) + "}"
+
+    lines = [
+        f"set cells = {listed(rng.permutation(3))}",
+        f"set links = {listed(links)}",
+        "set nobody",
+        f"parameter w[i,j] = {listed(rng.integers(0, 9, len(links)) / 7)} for (i,j) in links",
+        "parameter v[i] = 0.1 + i / 3 for i in cells",
+        f"species X[i] = {listed(cells)}, Y = {y} for i in cells",
+        "fixed species F[i] = 1 + i for i in cells",
+        "let T = sum(X[*])",
+        "let gap[i] = X[i] - Y for i in cells",
+        "let near[i] = sum(w[i,m] * X[m] for (i,m) in links) for i in cells",
+        "let crowd[i] = sum(near[m] / (1 + X[m]) for m in cells if m != i) for i in cells",
+    ]
+    for _ in range(rng.integers(2, 5)):
+        rule = rng.choice(RULES).format(rng.choice(FACTORS))
+        law = f"{rng.choice(['k', 'rate'])} = 0.2 * ({rng.choice(FACTORS)})"
+        lines.append(f"{rule}, {law} for (i,j) in links{rng.choice(['', ' if i <= j'])}")
+    return crn.parse("\n".join(lines), data={"nobody": []})
+
+
+class Twin:
+    """The written-out network, in numpy. `states` has a row for each state."""
+
+    def __init__(self, net, names):
+        self.scheme, self.names = scalar_scheme(net._scheme), names
+        self.changes = np.array(
+            [
+                self._counts(rule.products) - self._counts(rule.reactants)
+                for rule in self.scheme.rules
+            ]
+        ).reshape(-1, len(names))
+
+    def _counts(self, side):
+        return np.array(
+            [sum(n for ref, n in side if ref.value == name) for name in self.names], int
+        )
+
+    def _value(self, expr, known):
+        if expr.op == "name" and expr.value not in known:
+            known[expr.value] = self._value(self.scheme.by_name[expr.value].value, known)
+        if expr.op in ("name", "num"):
+            return known.get(expr.value, expr.value)
+        return apply(expr.op, [self._value(arg, known) for arg in expr.args])
+
+    def rates(self, states, stochastic):
+        known = dict(zip(self.names, states.T.astype(float), strict=True))
+        rates = np.ones((len(states), len(self.changes)))
+        for rate, rule in zip(rates.T, self.scheme.rules, strict=True):
+            rate *= self._value(rule.law, known)
+            molecules = [ref for ref, count in rule.reactants for _ in range(int(count))]
+            for n, ref in enumerate(molecules):
+                left = self._value(ref, known) - stochastic * molecules[:n].count(ref)
+                if rule.mass_action:
+                    rate *= np.maximum(left, 0)
+                elif stochastic and ref.value in self.names:
+                    rate *= left > 0
+        return rates
+
+
+def compiled(laws, states, slots):
+    evaluator, steps = Evaluator(laws), laws.nodes.steps_for(slots)
+    evaluator.values[:2] = 0, 1
+    for state in states:
+        evaluator.values[laws.lowered.species] = state
+        evaluator.evaluate(steps)
+        yield evaluator.values[slots]
+
+
+@pytest.mark.parametrize("number", range(12))
+def test_random_family(number):
+    rng = np.random.default_rng(number)
+    net = draw_network(rng)
+    exact, ode = (net._planner.plan(method).laws for method in ("direct", "ode"))
+    species = exact.lowered.species
+    names = exact.lowered.state_names[species]
+    twin = Twin(net, names)
+
+    states = combinations_with_replacement(range(len(names)), MOLECULES)
+    states = np.array([np.bincount(state, minlength=len(names)) for state in states])
+    rates = twin.rates(states, stochastic=True)
+    totals = np.sum(list(compiled(exact, states, exact.lowered.channels.rates)), axis=1)
+    np.testing.assert_allclose(totals, rates.sum(axis=1), rtol=1e-12, atol=1e-14)
+
+    amounts, flows = states * rng.uniform(0.5, 1, states.shape), ode.lowered.flows
+    slopes = np.zeros(states.shape)
+    slopes[:, flows.slots - species.start] = list(compiled(ode, amounts, flows.derivatives))
+    expected = twin.rates(amounts, stochastic=False) @ twin.changes
+    np.testing.assert_allclose(slopes, expected, rtol=1e-11, atol=1e-11)
+
+    rates_in = dict(zip(map(tuple, states.tolist()), rates, strict=True))
+
+    def moves(state):
+        return zip(rates_in[state], map(tuple, (state + twin.changes).tolist()), strict=True)
+
+    truth = master_equation(tuple(exact.initial_state()[species].astype(int).tolist()), moves, 1)
+    for method in EXACT_METHODS:
+        result = crn.simulate(net, 1, points=2, method=method, runs=4000, seed=number)
+        assert_distribution(final_states(result, names), truth)
