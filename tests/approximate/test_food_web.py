@@ -7,6 +7,7 @@ import crn
 import webworld
 
 
+@pytest.mark.filterwarnings("ignore:.*Langevin equation is biased")
 @pytest.mark.parametrize("method", ["tau-leaping", "langevin"])
 @pytest.mark.parametrize("variant", ["IIb", "Ib"])
 def test_a_huge_web_follows_its_ode(method, variant):

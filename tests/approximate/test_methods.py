@@ -13,6 +13,7 @@ from support.distributions import (
 
 import crn
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*Langevin equation is biased")
 both = pytest.mark.parametrize("method", ["tau-leaping", "langevin"])
 # A second-order step loses rtol² / 6 in each e-fold of growth, and no test has over three.
 BIAS = 3 * 0.05**2 / 6
@@ -218,3 +219,12 @@ def test_a_network_without_reactions_stands_still(method):
 
 def test_auto_stays_exact_at_any_count():
     assert run(EPIDEMIC, "auto", 0.01, 1).method in ("direct", "next-reaction", "rejection")
+
+
+@pytest.mark.filterwarnings("error")
+def test_langevin_warns_of_a_small_count_that_drives_a_rate():
+    gene = "species mRNA = 1, protein = 1000\n0 <-> mRNA, k = 2, 1\nmRNA -> mRNA + protein, k = 9"
+    with pytest.warns(UserWarning, match="'mRNA' stayed below 10.*biased"):
+        run(gene, "langevin", 5, 10)
+    run(gene, "tau-leaping", 5, 10)
+    run("species X = 0, waste = 0\n0 <-> X, k = 1e4, 1\nX -> waste, k = 1e-4", "langevin", 5, 10)

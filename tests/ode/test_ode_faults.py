@@ -39,6 +39,13 @@ def test_faults_under_each_solver(solve, text, message):
         solve(text, 10)
 
 
+@pytest.mark.parametrize("pole", [0, 3])
+def test_a_pole_stops_a_solver_that_hops_over_it(pole):
+    net = crn.parse(f"parameter x = {pole + 1}\nx' = -1 / (x - {pole})")
+    with pytest.raises(crn.SimulationError, match=r"cannot get past time 0\.[45].*pole"):
+        crn.simulate(net, 1000, method="ode", rtol=1e-5, atol=1e-4)
+
+
 def fail_late(x, out, memory):
     if x > 2:
         raise ValueError

@@ -7,6 +7,7 @@ two evaluations, and makes the error in means and in variances of second order i
 
 import math
 
+from crn._compiler.lowering import FIRST_SPECIES
 from crn._compiler.values import BOOL, FLOAT, Array, Value
 from crn._simulators.approximate import rates, samplers, stage, step_size
 from crn._simulators.approximate.layout import Code, Parts
@@ -58,6 +59,8 @@ def _step(code: Code) -> None:
         proposal = began + code.random.exponential() / ceiling
         proposed, end = proposal < end, end.least(proposal)
     _watch_clock(code, end)
+    if not code.discrete:
+        _watch_scarcity(code, end)
 
     with builder.when(code.leaping):
         _or_leave(code, "_stage", code.rates, began + (end - began) / 2)
@@ -94,6 +97,15 @@ def _watch_clock(code: Code, end: Value) -> None:
     with code.builder.when(code.crawl.value > _LONGEST_CRAWL, likely=False):
         code.halt(UNDECIDED)
         code.builder.give()
+
+
+def _watch_scarcity(code: Code, end: Value) -> None:
+    duration = end.least(code.times[code.points - 1]) - code.now
+    code.covered.value += duration
+    with code.builder.range(FIRST_SPECIES, code.species_end) as slot:
+        moves = (code.gain[slot] > 0) | (code.loss[slot] > 0)
+        scarce = (code.values[slot] < step_size.SMALL) & (code.is_read[slot] != 0)
+        code.scarce[slot] += (scarce & moves).choose(duration, 0)
 
 
 def _rates_vary(code: Code) -> Value:

@@ -12,7 +12,7 @@ from crn._simulators.job import JOB
 from crn._simulators.kernel_code import KernelCode
 
 BY_ROUTE = "rates later_rates shares extents critical"
-BY_SLOT = "gain loss noise sample"
+BY_SLOT = "gain loss noise sample scarce"
 
 KERNEL = Layout(
     JOB,
@@ -23,9 +23,9 @@ KERNEL = Layout(
     ints="stream bridge_stream bridge_key",
     sizes="route_count branch_count step_count given_count trigger_count species_end timed pauses",
     # `burst` counts the exact steps that are still to come. `crawl` counts those in a row that
-    # barely moved the clock.
+    # barely moved the clock. Of the time `covered` by all runs, a slot was near 0 for `scarce`.
     int_cells="running run point culprit burst crawl",
-    float_cells="rtol stop fired trial",
+    float_cells="rtol stop fired trial covered",
 )
 
 

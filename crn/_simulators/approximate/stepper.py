@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from functools import cache
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -20,11 +21,14 @@ from crn._simulators import faults, job
 from crn._simulators.approximate.kernel import source
 from crn._simulators.approximate.layout import BY_ROUTE, BY_SLOT, KERNEL
 from crn._simulators.approximate.routes import tables
+from crn._simulators.approximate.step_size import SMALL
 from crn._simulators.events import Events
 from crn._simulators.job import Batch, Pacer
 from crn._simulators.random import WORDS
 
 DEFAULT_RTOL = 0.05
+# A species that is near 0 for less of the time, as in the first moments, does little harm.
+_SCARCE_SHARE = 0.05
 _tables: WeakKeyDictionary[Lowered, dict[str, Any]] = WeakKeyDictionary()
 
 
@@ -89,8 +93,20 @@ class _Worker:
             self._process_events(run)
         elif status not in (job.WORKING, job.IDLE):
             raise self._fault(status, run)
+        if status == job.IDLE:
+            self._warn_of_scarcity()
         self._record["status"] = job.WORKING
         return status != job.IDLE
+
+    def _warn_of_scarcity(self) -> None:
+        scarce = self._record["scarce"]
+        if scarce.max() > _SCARCE_SHARE * self._record["covered"]:
+            warnings.warn(
+                f"'{self._laws.lowered.state_names[scarce.argmax()]}' stayed below {SMALL:g} for "
+                f"over {_SCARCE_SHARE:.0%} of the time, and the Langevin equation is biased at "
+                "such counts. Check the result with an exact method, or with 'tau-leaping'.",
+                stacklevel=1,
+            )
 
     def _process_events(self, run: int) -> None:
         if not self._events:

@@ -16,35 +16,37 @@ from crn._simulators.ode.system import System
 # A variable explodes if its relative growth rate, times the time elapsed, is over this.
 _EXPLOSIVE = 1e9
 _HUGE = 1e150
+# Within this many tolerances, halving finds a slope this much steeper only at a pole.
+_REACH, _HALVINGS, _STEEPER = 100, 40, 1e3
 
 
 class Scene:
     """A state, with the reactions and rate rules that act on it: its *causes*, in that order."""
 
     def __init__(self, laws: Laws, state: np.ndarray) -> None:
-        self._laws, self._lowered, self._state = laws, laws.lowered, state
+        self._laws, self._lowered, self.state = laws, laws.lowered, state
         self._structure = structure_of(laws.lowered)
         self._when = f"at time {state[TIME_SLOT]:.6g}"
-        system = System(laws)
+        self._system = system = System(laws)
         self._elapsed = state[TIME_SLOT] - system.state[TIME_SLOT]
         system.state[:] = state
         self._slots, self.slopes = system.slots, system.derivative(state[system.slots])
         rules = np.array([node for _, node in self._lowered.rate_rules], np.int64)
         self._nodes = np.append(self._lowered.channels.rates, rules)
         system.evaluator.evaluate(laws.nodes.steps_for(self._nodes))
-        self._values = system.evaluator.values
+        self._values = system.evaluator.values.copy()
         self._rates = self._values[self._nodes]
 
     def undefined(self) -> SimulationError | None:
         """The error for a state at which the right-hand side is not finite, if it is not."""
-        flows, x = self._structure.flows, self._state[self._slots]
+        flows, x = self._structure.flows, self.state[self._slots]
         strays = np.isnan(self._values[flows.strays])
         if np.isfinite(self.slopes).all() and np.isfinite(x).all() and not strays.any():
             return None
         if not self._elapsed and not np.isfinite(x).all():
             slot = self._slots[np.argmin(np.isfinite(x))]
             return SimulationError(
-                f"'{self._lowered.state_names[slot]}' is {self._state[slot]:g} {self._when}, so "
+                f"'{self._lowered.state_names[slot]}' is {self.state[slot]:g} {self._when}, so "
                 "its ODE cannot be solved. Give it a finite value."
             )
         if not abs(x).max() < _HUGE:
@@ -53,7 +55,7 @@ class Scene:
             return self._bad_rate(int(np.argmin(np.isfinite(self._rates))))
         if strays.any():
             channel = flows.strict_channels[np.argmax(strays)]
-            return no_branch(self._laws, self._state, None, channel)
+            return no_branch(self._laws, self.state, None, channel)
         variable = int(np.argmin(np.isfinite(self.slopes)))
         cause = self._main_cause(variable)
         return SimulationError(
@@ -62,9 +64,30 @@ class Scene:
             "in pick(...) that is not finite."
         )
 
+    def is_at_pole(self, rtol: float, atol: np.ndarray) -> bool:
+        """Whether the fastest variable is drawn, from both sides, to an infinite slope close by."""
+        x = self.state[self._slots]
+        with np.errstate(all="ignore"):
+            tolerances = rtol * abs(x) + atol
+            variable = int(np.argmax(abs(self.slopes) / tolerances))
+        direction = np.sign(self.slopes[variable])
+
+        def pull(position: float) -> float:
+            x[variable] = position
+            return float(direction * self._system.derivative(x)[variable])
+
+        before = x[variable]
+        beyond = before + direction * _REACH * tolerances[variable]
+        if not pull(beyond) < 0:
+            return False
+        for _ in range(_HALVINGS):
+            middle = (before + beyond) / 2
+            before, beyond = (middle, beyond) if pull(middle) > 0 else (before, middle)
+        return bool(pull(before) > _STEEPER * abs(self.slopes[variable]))
+
     def failure(self, rtol: float, atol: np.ndarray) -> SimulationError:
         """The error for a solver that cannot get past this state."""
-        x = self._state[self._slots]
+        x = self.state[self._slots]
         with np.errstate(all="ignore"):
             variable = int(np.argmax(abs(self.slopes) / (rtol * abs(x) + atol)))
             growth = self.slopes[variable] / x[variable] * self._elapsed
@@ -72,10 +95,10 @@ class Scene:
             return self._explosion(variable)
         cause = self._main_cause(variable)
         return SimulationError(
-            f"The ODE solver cannot get past time {self._state[TIME_SLOT]:.6g}, where "
+            f"The ODE solver cannot get past time {self.state[TIME_SLOT]:.6g}, where "
             f"'{self._name(variable)}' is {x[variable]:.6g} and {self._describe(cause)} has the "
-            f"rate {self._rates[cause]:.6g}. Look for a pole or a jump in that law, or loosen "
-            "rtol and atol."
+            f"rate {self._rates[cause]:.6g}. Look for a pole or a jump in that law. If it has "
+            "none, loosen rtol and atol."
         )
 
     def chatter(self, jump: int) -> SimulationError:
@@ -94,7 +117,7 @@ class Scene:
         if not losses.min() < 0:
             return None
         return (
-            f"'{self._name(variable)}' is negative by time {self._state[TIME_SLOT]:.6g}, because "
+            f"'{self._name(variable)}' is negative by time {self.state[TIME_SLOT]:.6g}, because "
             f"{self._describe(int(np.argmin(losses)))} keeps consuming it. The ODE uses a `rate` "
             "as written. To stop at 0, give a law that vanishes with its reactant."
         )
@@ -134,7 +157,7 @@ class Scene:
         return self._lowered.state_names[self._slots[variable]]
 
     def _inputs(self, cause: int) -> str:
-        return describe_inputs(self._lowered, self._nodes[cause], self._state)
+        return describe_inputs(self._lowered, self._nodes[cause], self.state)
 
     def _describe(self, cause: int) -> str:
         number = cause - len(self._lowered.channels.rates)

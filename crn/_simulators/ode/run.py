@@ -159,18 +159,24 @@ class _Run:
             return False
         self._checkpoint = (now, steps)
         elapsed, whole = now - self._start, self._end - self._start
-        return now - then < max(_STALL_OF_ELAPSED * elapsed, _STALL_OF_RUN * whole)
+        if now - then < max(_STALL_OF_ELAPSED * elapsed, _STALL_OF_RUN * whole):
+            return True
+        # With loose tolerances the solver hops back and forth over a pole, and so creeps on.
+        return self._scene().is_at_pole(*self._tolerances.choose())
+
+    def _scene(self) -> Scene:
+        course, state = self._course, self._course.state.copy()
+        state[TIME_SLOT], state[course.slots] = course.record["now"], course.terms[0]
+        return Scene(self._job.laws, state)
 
     def _failure(self) -> SimulationError:
         course, laws = self._course, self._job.laws
-        now, state = course.record["now"], course.state.copy()
-        state[TIME_SLOT], state[course.slots] = now, course.terms[0]
-        scene, trouble = Scene(laws, state), course.slopes["trouble"]
+        now, scene, trouble = course.record["now"], self._scene(), course.slopes["trouble"]
         error = scene.undefined()
         if error is None and trouble[TIME_SLOT] >= now - 1e-6 * (now - self._start):
             error = Scene(laws, trouble).undefined()
         if error is None and not len(course.slots):
-            error = undecided(state, None)
+            error = undecided(scene.state, None)
         return error or scene.failure(*self._tolerances.choose())
 
     def _count_rebounds(self, changed: np.ndarray) -> None:
