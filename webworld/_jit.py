@@ -1,6 +1,7 @@
 """numba's disk cache, made safe for code that spans several files."""
 
 import hashlib
+import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
 
 
 def cached(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -23,6 +25,27 @@ def cached(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     return decorate
 
 
+class _Sealed:
+    """numba would run whatever it finds: damaged code, or that of another key, which two
+    processes can write under one name."""
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+        self.flush = file.flush
+
+    def save(self, key: Any, data: Any) -> None:
+        packed = dumps(data)
+        self._file.save(key, (_seal(key, packed), packed))
+
+    def load(self, key: Any) -> Any:
+        seal, packed = self._file.load(key) or (None, b"")
+        return pickle.loads(packed) if seal == _seal(key, packed) else None
+
+
+def _seal(key: Any, packed: bytes) -> bytes:
+    return hashlib.sha256(repr(key).encode() + packed).digest()
+
+
 class _Cache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
@@ -30,6 +53,7 @@ class _Cache(FunctionCache):
         folder = Path(function.__code__.co_filename).parent
         sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
         self._digest = hashlib.sha256(sources).hexdigest()
+        self._cache_file: Any = _Sealed(self._cache_file)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return super()._index_key(signature, codegen), self._digest

@@ -45,3 +45,21 @@ def test_damaged_cache_is_replaced(kind, load, tmp_path):
     for path in tmp_path.rglob(f"*.{kind}"):
         path.write_bytes(path.read_bytes()[:50])
     assert [load(2), load(2)] == [(2, False), (2, True)]
+
+
+def test_altered_machine_code_is_never_run(load, tmp_path):
+    load(0x12345678)
+    (path,) = tmp_path.rglob("*.nbc")
+    assert b"\x78\x56\x34\x12" in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"\x78\x56\x34\x12", b"\x79\x56\x34\x12"))
+    assert load(0x12345678) == (0x12345678, False)
+
+
+def test_code_of_another_release_is_never_run(load, tmp_path):
+    load(2)
+    (path,) = tmp_path.rglob("*.nbc")
+    older = path.read_bytes()
+    load(3)
+    for path in tmp_path.rglob("*.nbc"):
+        path.write_bytes(older)
+    assert load(3) == (3, False)
