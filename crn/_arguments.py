@@ -26,7 +26,7 @@ _SURELY_FITS = 2**26
 def network(net: Any) -> Network:
     if not isinstance(net, Network):
         raise ModelError(
-            f"Expected a crn.Network, not a {type(net).__name__}. "
+            f"Expected a crn.Network, not {net!r:.60}. "
             "Make one with crn.load(path) or crn.parse(text)."
         )
     return net
@@ -60,6 +60,8 @@ def tolerance(name: str, value: Any, method: str) -> float | None:
         raise ModelError(f"{name} applies to {users} alone. Leave it out, or change the method.")
     if steps and finite(name, value) > LOOSEST_STEPS:
         raise ModelError(f"rtol must be at most {LOOSEST_STEPS} for '{method}', not {value!r}.")
+    if name == "rtol" and finite(name, value) >= 1:
+        raise ModelError(f"rtol is a fraction, such as 1e-6. It must be below 1, not {value!r}.")
     if finite(name, value) <= 0:
         raise ModelError(f"{name} must be above 0, not {value!r}.")
     return float(value)
@@ -77,6 +79,8 @@ def output_times(t_start: float, t_end: Any, points: Any, times: Any) -> np.ndar
         grid = t_start + np.arange(count) * (end - t_start) / max(count - 1, 1)
         grid[-1] = end
         return grid
+    if isinstance(times, range):
+        require_memory(1, len(times[:MOST_RUNS]), 1)
     try:
         grid = np.array(times, float)
     except (TypeError, ValueError):
@@ -130,6 +134,8 @@ def swept_values(grid: Any, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
 
 
 def _axis(name: str, given: Any) -> np.ndarray:
+    if isinstance(given, range):
+        require_memory(len(given[:MOST_RUNS]), 1, 1)
     with suppress(TypeError, ValueError, OverflowError):
         axis = np.array(given, float)
         if axis.ndim == 1 and len(axis) and np.isfinite(axis).all():

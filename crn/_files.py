@@ -25,9 +25,20 @@ _MARKS = (
 _PACKED = {
     b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or export it as CSV",
     b"\xd0\xcf\x11\xe0": "an Office document; export it as CSV or plain text",
+    b"{\\rtf": "rich text; save it as plain text",
+    b"%PDF-": "a PDF; copy the text out of it",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
 }
+# A writer must escape these within a name.
+UNICODE_LINE_ENDS = "\x85\u2028\u2029"
 _XML_ENCODING = rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)["']"""
+
+
+def checked_path(path: object) -> str:
+    text = os.fspath(path) if isinstance(path, os.PathLike) else path
+    if not isinstance(text, str):
+        raise ModelError(f"expected the path of a file, not {path!r:.40}.")
+    return text
 
 
 def read_text(path: PathLike) -> str:
@@ -36,7 +47,7 @@ def read_text(path: PathLike) -> str:
     UTF-8, UTF-16 and UTF-32 are recognised, and an XML declaration is believed. Nothing marks
     a legacy code page, so one is read as Windows-1252 with a warning that shows the outcome.
     """
-    source = os.fspath(path)
+    source = checked_path(path)
     raw = _read_bytes(source)
     for signature, what in _PACKED.items():
         if raw.startswith(signature):
@@ -44,7 +55,8 @@ def read_text(path: PathLike) -> str:
     text = _decode(raw, source)
     if "\0" in text:
         raise located(source, "this is not a text file. Save it as plain UTF-8 text.")
-    return _unix_lines(text).lstrip("\ufeff").removesuffix("\x1a")
+    # Files that were joined keep a byte-order mark each.
+    return unix_lines(text).lstrip("\ufeff").replace("\n\ufeff", "\n").removesuffix("\x1a")
 
 
 def _read_bytes(source: str) -> bytes:
@@ -63,7 +75,7 @@ def _read_bytes(source: str) -> bytes:
     except (OSError, ValueError) as error:
         raise located(source, f"cannot read this file: {_reason(error)}.") from None
     if max(size, len(raw)) > limit:
-        raise located(source, f"the file is larger than the limit of {limit / 2**20:g} MB.")
+        raise located(source, f"the file is larger than the limit of {limit / 2**20:g} MiB.")
     return bytes(raw)
 
 
@@ -80,7 +92,7 @@ def _decode(raw: bytes, source: str) -> str:
         return raw.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         before = raw[: error.start].decode(encoding or "utf-8", "replace")
-        line = _unix_lines(before).count("\n")
+        line = unix_lines(before).count("\n")
     except (LookupError, UnicodeError):
         raise located(source, f"the encoding '{encoding}' is unknown. Save it as UTF-8.") from None
     where = f"{source}:{line + 1}"
@@ -91,7 +103,7 @@ def _decode(raw: bytes, source: str) -> str:
     text = raw.decode("cp1252", "replace")
     if "\ufffd" in text or not raw.decode("utf-8", "ignore").isascii():
         raise located(where, "this line is not UTF-8, and its encoding is unclear. Save as UTF-8.")
-    words = _unix_lines(text).split("\n")[line].split(" ")
+    words = unix_lines(text).split("\n")[line].split(" ")
     sample = next(word for word in words if not word.isascii())[:60]
     warnings.warn(
         f"{where}: the file is not UTF-8, so it was read as Windows-1252, which gives {sample!r}"
@@ -117,8 +129,11 @@ def _marked_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _unix_lines(text: str) -> str:
-    return re.sub(r"\r\r\n|\r\n?", "\n", text) if "\r" in text else text
+def unix_lines(text: str) -> str:
+    """Whatever an editor may show as a line break is one, or a comment would hide what follows."""
+    for line_end in ("\r\r\n", "\r\n", *"\r\v", *UNICODE_LINE_ENDS):
+        text = text.replace(line_end, "\n")
+    return text.replace("\n\f", "\n").replace("\f", "\n")
 
 
 def check_writable(path: PathLike) -> None:
@@ -163,7 +178,7 @@ def is_stream(path: PathLike) -> bool:
 
 def _descriptor(path: PathLike) -> int | None:
     """The open file that `path` names. If it is a regular one, its position must be kept."""
-    name = os.path.abspath(path)
+    name = os.path.abspath(checked_path(path))
     numbered = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d{1,9})", name)
     return int(numbered[1]) if numbered else {"/dev/stdout": 1, "/dev/stderr": 2}.get(name)
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from crn import _formats
 from crn._errors import ModelError
+from crn._files import checked_path
 from crn._formats import text as language
 from crn._model.explicit import explicit_rules, refuse_computed
 from crn._model.members import Members
@@ -125,7 +126,8 @@ class Network:
         scheme = self._scheme
         species = sum(quantity.kind == "species" for quantity in scheme.quantities)
         title = f" {scheme.name!r}" if scheme.name else ""
-        return f"<Network{title}: declares {species:,} species and {len(scheme.rules):,} reactions>"
+        size = f"{species:,} species and {len(scheme.rules):,} reactions"
+        return f"<Network{title}: declares {size}{', or families of them' if scheme.sets else ''}>"
 
     def _repr_latex_(self) -> str:
         from crn._inspect.describe import for_notebook
@@ -160,9 +162,7 @@ def load(path: str | os.PathLike[str], data: Mapping[str, Any] | None = None) ->
 
 
 def _path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise ModelError(f"expected the path of a file, not a {type(path).__name__}.")
-    if isinstance(path, str) and "\n" in path:
+    if "\n" in checked_path(path):
         raise ModelError("expected the path of a file. For the text of a model, use crn.parse.")
     return Path(path)
 
@@ -180,7 +180,7 @@ def _lines(argument: str, lines: Any) -> Iterator[tuple[str, str]]:
         raise ModelError(f"{argument} must be a list.")
     for at, line in enumerate(lines):
         if not isinstance(line, str | Reaction):
-            raise ModelError(f"{argument}[{at}] is a {type(line).__name__}. Give a line of text.")
+            raise ModelError(f"{argument}[{at}] is {line!r:.40}. Give a line of text.")
         yield f"{argument}[{at}]", str(line)
 
 

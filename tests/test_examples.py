@@ -58,6 +58,22 @@ def test_samples_in_page_run(page, tmp_path):
         exec(compile(padding + block[1], str(page), "exec"), namespace)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_links_in_the_manual_lead_somewhere():
+    broken = []
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        prose = re.sub(r"(?s)```.*?```|`[^`\n]*`", "", page.read_text("utf-8"))
+        for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+            target = page.parent / file if file else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {file}#{anchor}")
+    assert broken == []
+
+
 def test_predator_prey_rests_where_its_mean_field_theory_says():
     # Prey: d1 / (2 p1) of the sites. Predators: b (1 - prey) / (b + p1 + p2). Both are a fifth.
     rest = crn.simulate(crn.load(EXAMPLES / "predator_prey.crn"), t_end=2000, method="ode")

@@ -11,7 +11,7 @@ from crn.files import read_text
 from webworld import _schemes
 from webworld._ess import ess, ess_function
 from webworld._populations import populated
-from webworld._web import ENVIRONMENT, Web, checked
+from webworld._web import ENVIRONMENT, Web, checked, checked_web
 
 DEFAULT_MU = 0.1
 _EXACT_COUNT = 2.0**53
@@ -71,9 +71,7 @@ def scheme_text(variant: str, scheme: str | os.PathLike[str] | None) -> tuple[st
 
 def _build(web: Web, text: str, source: str, mu: float, omega: float) -> crn.Network:
     """Parse a scheme, giving it whatever it declares without a value."""
-    if not isinstance(web, Web):
-        raise crn.ModelError(f"{web!r} is not a Web. Get one from webworld.load.")
-    if not web.species:
+    if not checked_web(web).species:
         raise crn.ModelError("the web has no species, so it has no reactions.")
     mu, omega = checked("mu", mu), checked("omega", omega)
     web = populated(web)

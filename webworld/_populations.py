@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from webworld._web import Web
+from webworld._web import Web, checked_web
 
 # The first run is this many times larger, so that a poor start drives no species extinct.
 MAGNIFICATION = 1e6
@@ -14,7 +14,7 @@ TOLERANCE = 1e-9
 
 def populated(web: Web) -> Web:
     """The web with each unknown population set to where the parent model comes to rest."""
-    unknown = np.isnan(web.populations)
+    unknown = np.isnan(checked_web(web).populations)
     if not unknown.any():
         return web
     guess = np.where(unknown, web.resource / 100, web.populations)

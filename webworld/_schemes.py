@@ -55,7 +55,7 @@ def uses_ess(text: str) -> bool:
 def with_title(text: str, title: str) -> str:
     if not title or re.search(r'(?m)^\s*model\s+"', text):
         return text
-    return f"{text}\nmodel {json.dumps(title, ensure_ascii=False)}\n"
+    return f"{text}\nmodel {json.dumps(title)}\n"
 
 
 def with_frozen_ess(text: str, warn: bool) -> str:

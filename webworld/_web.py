@@ -39,7 +39,9 @@ def checked(quantity: str, value: Any) -> float:
     """`value` as a float, if it lies in the range of this quantity of the model."""
     bounds = _RANGE_OF[quantity]
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and abs(value) < 1e300 and _RANGES[bounds](value)):
+    if is_number and _RANGES[bounds](value) and value >= 1e300:
+        raise ModelError(f"{quantity} must be a number below 1e300, not {str(value)[:40]}.")
+    if not (is_number and _RANGES[bounds](value)):
         shown = str(value) if is_number else repr(value)
         raise ModelError(f"{quantity} must be a number {bounds}, not {shown[:40]}.")
     return float(value)
@@ -91,7 +93,7 @@ class Web:
             efficiency=checked("efficiency", efficiency),
             death=checked("death", death),
             name=str(name),
-            notes=tuple(map(str, notes)),
+            notes=tuple(map(str, notes)) if _is_list(notes) else (str(notes),),
         )
 
     def __repr__(self) -> str:
@@ -126,13 +128,23 @@ class Web:
         """Write the web as TOML, which `webworld.load` reads back exactly."""
         from webworld._formats import toml
 
-        if Path(path).suffix.lower() != ".toml":
-            raise ModelError(f"{os.fspath(path)}: a web is saved as TOML. End the name in .toml.")
+        if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() != ".toml":
+            raise ModelError(f"{path}: a web is saved as TOML. End the name in .toml.")
         toml.write(self, path)
 
 
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str)
+
+
+def checked_web(web: Any) -> Web:
+    if not isinstance(web, Web):
+        raise ModelError(f"{web!r} is not a Web. Get one from webworld.load.")
+    return web
+
+
 def checked_names(species: Iterable[str]) -> tuple[str, ...]:
-    if isinstance(species, str) or not isinstance(species, Iterable):
+    if not _is_list(species):
         raise ModelError(f"species must be a list of names, not {species!r}.")
     names = tuple(species)
     if len(names) > MOST_SPECIES:

@@ -38,9 +38,9 @@ def output_gradients(kinetics: Kinetics, amounts: np.ndarray, moving: np.ndarray
 
 def _within(point: FixedPoint, name: str) -> np.ndarray | None:
     kinetics, amounts, chart = point.kinetics, point.amounts, point.chart
+    rates, start, outputs = _direct_effects(kinetics, amounts, name)  # this checks the name
     if (point.eigenvalues == 0).any():
         return None
-    rates, start, outputs = _direct_effects(kinetics, amounts, name)
     changes, free = kinetics.model.table.matrix, chart.free
     # New initial amounts shift the conservation class. The bound species take that up at first.
     shift = start - chart.link @ start[free]

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import os
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated, Any
 
@@ -50,6 +51,8 @@ def parse_settings(settings: Sequence[str] | None, flag: str = "--set") -> dict[
         name, _, number = (part.strip() for part in setting.rpartition("="))
         if not name:
             raise ModelError(f"{flag} {setting}: write NAME=VALUE, as in {flag} beta=2e-4.")
+        if re.search(r"=[-+.\deE]+[,; ]", name):
+            raise ModelError(f"{flag} {setting}: give each NAME=VALUE its own {flag}.")
         if name in values:
             raise ModelError(f"{flag} gives '{name}' twice. Keep one.")
         try:

@@ -1,6 +1,7 @@
 """Running a set of commands: messages, warnings and exit statuses."""
 
 import functools
+import inspect
 import io
 import os
 import sys
@@ -49,7 +50,9 @@ def run(
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for word, command in commands.items():
-        app.command(word)(_guarded(command))
+        # By default the list of commands would cut each summary short.
+        summary = (inspect.getdoc(command) or "").partition("\n\n")[0]
+        app.command(word, short_help=summary)(_guarded(command))
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Redirected output is a file like any other that we write, whatever the locale.
         encoding = None if sys.stdout.isatty() else "utf-8"

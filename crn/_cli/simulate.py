@@ -1,6 +1,7 @@
 """`crn simulate`."""
 
 import functools
+import io
 import itertools
 import math
 import os
@@ -126,8 +127,11 @@ def _deliver(result: Outcome, output: str | None, plot: str | None) -> None:
         result._save(plot, formats.PICTURES)
     if output is None:
         print(result.summary() if isinstance(result, crn.Result) else result)
-    elif output == _STANDARD_OUTPUT:
+    elif output == _STANDARD_OUTPUT and hasattr(sys.stdout, "buffer"):
         csv_file.write(result._grid(), sys.stdout.buffer)
+    elif output == _STANDARD_OUTPUT:  # a notebook's output takes only text
+        csv_file.write(result._grid(), table := io.BytesIO())
+        sys.stdout.write(table.getvalue().decode())
 
 
 def _rescue(finished: Outcome | None, runs: int, output: str | None, plot: str | None) -> str:

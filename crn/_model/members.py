@@ -6,7 +6,8 @@ import math
 import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import chain
+from contextlib import suppress
+from itertools import chain, islice, repeat
 from typing import Any
 
 from crn import _limits
@@ -16,6 +17,8 @@ from crn._model.scheme import Domain, IndexSet, Label, Quantity
 
 Row = tuple[Label, ...]
 Binding = Mapping[str, Label]
+
+_MANY = 100
 
 INDEX_OPERATORS: dict[str, Callable[..., Any]] = {
     **{op: getattr(operator, op) for op in (*COMPARISONS, "sub", "mod", "neg", "abs")},
@@ -51,6 +54,17 @@ def index_value(node: Expr, binding: Binding, where: str) -> Any:
         raise located(where, f"a subscript or condition has no value at {dict(binding)}.") from None
 
 
+def _index_values(node: Expr, binding: Binding, columns: Mapping[str, Row]) -> Iterable[Any]:
+    if node.op == "name":
+        return columns.get(node.value) or repeat(binding[node.value])
+    if not node.args:
+        return repeat(node.value)
+    args = [_index_values(arg, binding, columns) for arg in node.args]
+    if node.op == "mul":
+        args[0] = map(float, args[0])  # or a text label would be repeated
+    return map(INDEX_OPERATORS[node.op], *args)
+
+
 def all_labels(sets: Iterable[IndexSet]) -> set[Label]:
     return set(chain.from_iterable(chain.from_iterable(each.rows for each in sets)))
 
@@ -81,10 +95,28 @@ class Members:
         """The size of a domain, or some number above `enough`."""
         if domain is None:
             return 1
-        if domain.condition is None and (size := self._product(domain, outer)) is not None:
+        size = self._product(domain, outer)
+        if size is not None and domain.condition is None:
             return size
+        if size is not None and _MANY < size <= _limits.INDEX_ROWS:
+            with suppress(ArithmeticError, TypeError, ValueError):  # named by the walk below
+                return self._count_by_column(domain, outer, enough)
         bindings = zip(range(enough + 1), self.bindings(domain, outer, where), strict=False)
         return sum(1 for _ in bindings)
+
+    def _count_by_column(self, domain: Domain, outer: Binding, enough: int) -> int:
+        """The same, for independent clauses. The largest is tested a whole column at a time."""
+        assert domain.condition is not None
+        *others, largest = sorted(domain.clauses, key=lambda each: len(self.sets[each.set].rows))
+        rows = self.sets[largest.set].rows
+        columns = dict(zip(largest.indices, zip(*rows, strict=True), strict=True))
+        count = 0
+        for binding in self._join(Domain(tuple(others), None), 0, outer) if others else [outer]:
+            holds = _index_values(domain.condition, binding, columns)
+            count += sum(map(bool, islice(holds, len(rows))))
+            if count > enough:
+                break
+        return count
 
     def bindings(self, domain: Domain | None, outer: Binding, where: str) -> Iterator[Binding]:
         """The outer indices, extended in each way that the domain allows."""

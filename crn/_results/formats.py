@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from crn._errors import ModelError, located, suggestion
-from crn._files import PathLike, is_stream
+from crn._files import PathLike, checked_path, is_stream
 
 DATA = (".csv", ".nc")
 PICTURES = (".png", ".pdf", ".svg")
@@ -14,7 +14,7 @@ NETCDF_PACKAGES = ("h5netcdf", "h5py")
 
 def checked_extension(path: PathLike, allowed: tuple[str, ...]) -> str:
     """The extension in lower case, once it is known to be allowed and its packages present."""
-    extension = Path(path).suffix.lower()
+    extension = Path(checked_path(path)).suffix.lower()
     if not extension and is_stream(path):
         return allowed[0]
     if extension not in allowed:

@@ -1,10 +1,9 @@
 """Opens any NetCDF file that crn wrote."""
 
-import os
 from functools import partial
 from typing import Any
 
-from crn._files import PathLike
+from crn._files import PathLike, checked_path
 from crn._results import netcdf_file
 from crn._results.outcome import Provenance
 from crn._results.result import Result
@@ -14,7 +13,7 @@ from crn._results.sweep import Sweep
 
 def load_result(path: PathLike) -> Any:
     """Open a NetCDF file, and give what was saved: a `Result`, a `Summary` or a sweep's dataset."""
-    with netcdf_file.opened(os.fspath(path)) as (kind, grid, attributes):
+    with netcdf_file.opened(checked_path(path)) as (kind, grid, attributes):
         text, method = attributes.pop("seed", None), attributes.pop("method")
         seed = None if text is None else int(text)
         provenance: Provenance = partial(dict, attributes)

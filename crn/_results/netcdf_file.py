@@ -69,10 +69,14 @@ def opened(source: str) -> Iterator[tuple[str, Grid, dict[str, str]]]:
     """The kind of file, its contents and its attributes. A fault in using them is the file's."""
     require("NetCDF", *NETCDF_PACKAGES)
     import h5netcdf
+    import h5py
 
     if not os.path.isfile(source):
         raise located(source, "there is no such file.")
     try:
+        # If h5netcdf fails on these as it opens, it prints a traceback when it is collected.
+        with h5py.File(source, "r") as probe:
+            dict(probe.attrs)
         with h5netcdf.File(source, "r") as file:
             attributes = {key: str(value) for key, value in file.attrs.items()}
             yield _kind(attributes, source), _grid(file), attributes

@@ -65,10 +65,10 @@ class Outcome(ABC):
 
     def _find(self, name: str) -> list[int]:
         """The column of a name, or the columns of a family."""
-        if name in self._columns:
-            return [self._columns[name]]
         if not isinstance(name, str):
             raise UnknownNameError(f"A result is indexed by a quantity's name, not by {name!r}.")
+        if name in self._columns:
+            return [self._columns[name]]
         prefix = f"{name}["
         members = [i for i, known in enumerate(self.names) if name and known.startswith(prefix)]
         if members:
@@ -83,7 +83,7 @@ class Outcome(ABC):
     def _chosen(self, names: str | Sequence[str] | None) -> list[int]:
         if names is None:
             return list(range(len(self.names)))
-        wanted = [names] if isinstance(names, str) else names
+        wanted = [names] if isinstance(names, str) or not np.iterable(names) else names
         return [column for name in wanted for column in self._find(name)]
 
     def _headline(self) -> str:

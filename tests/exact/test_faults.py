@@ -53,7 +53,7 @@ def test_what_has_no_stochastic_meaning_is_refused_by_name(method, line, message
         ({"seed": -1}, "seed must be"),
         ({"workers": 0}, "workers must be"),
         ({"method": "next_reaction"}, "Did you mean 'next-reaction'"),
-        ({"rtol": 1e-6}, "method='ode' alone"),
+        ({"rtol": 1e-6}, "'langevin' alone"),
         ({"values": {"K": 2}}, "Did you mean 'k'"),
         ({"values": {"twice": 2}}, "a formula defines it"),
         ({"values": {"k": "fast"}}, "must be a number"),

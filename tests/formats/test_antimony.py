@@ -8,6 +8,9 @@ from support.sbml import document, load_text, model, reaction, solve, species
 import crn
 
 DECAY = "model decay()\n  J: A => B; k * A\n  A = 10; B = 0; k = 2\nend\n"
+DOUBLING = "model m0()\nx = 1\nend\n" + "".join(
+    f"model m{n + 1}()\na: m{n}()\nb: m{n}()\nend\n" for n in range(40)
+)
 
 
 def load(folder, text):
@@ -43,7 +46,10 @@ def test_imports_of_antimony_and_sbml(tmp_path):
     ("text", "message"),
     [
         ("A = 1\nJ: A => ; k *\n* 2", r"model\.ant:\d: .*syntax error"),
-        ("A = 1\nμ = 2", r"model\.ant:2: .*'μ'"),
+        ("A = 1\nk = √2", r"model\.ant:2: .*'√'"),
+        ("J: A => ; μ * A; A = 1", "'μ' has no value"),
+        ("y = 1\nx := y" + " + y" * 50_000, r"model\.ant:2: .*5,000 operators"),
+        (DOUBLING, r"model\.ant:\d+: .*10,000 submodels"),
         ("J: A => ; k * A; A = 1", r"model\.ant: 'k' has no value"),
         ("x = 1; y := delay(x, 1)", r"delay\(\)"),
         ("var x = 1; 0 = x - 2", "algebraic rules"),
@@ -53,11 +59,20 @@ def test_imports_of_antimony_and_sbml(tmp_path):
         ("// nothing", "the model is empty"),
         ("x = " + "(" * 5000 + "1" + ")" * 5000, "nested"),
     ],
-    ids=range(10),
+    ids=range(13),
 )
 def test_refusals(tmp_path, text, message):
     with pytest.raises(crn.ModelError, match=message):
         load(tmp_path, text)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="no limit on CPU time")
+def test_the_library_is_stopped_when_its_time_is_up(tmp_path, monkeypatch):
+    monkeypatch.setattr(crn._limits, "ANTIMONY_SECONDS", 1)
+    monkeypatch.setattr(crn._limits, "ANTIMONY_SECONDS_PER_MB", 0)
+    chain = "".join(f"a{n + 1} := a{n} + 1\n" for n in range(5000))
+    with pytest.raises(crn.ModelError, match="limit of 1 s"):
+        load(tmp_path, chain + "a0 = 1")
 
 
 def test_a_url_is_never_fetched(tmp_path, listener):

@@ -76,7 +76,12 @@ def test_libroadrunner_and_our_reader_give_the_same_ode(tmp_path, name):
     net, path = exported(tmp_path, MODELS[name])
     ours, again = crn.simulate(net, **ODE), crn.simulate(crn.load(path), **ODE)
     document = libsbml.readSBMLFromFile(str(path))
-    elements = [*document.getModel().getListOfSpecies(), *document.getModel().getListOfParameters()]
+    sbml = document.getModel()
+    elements = [
+        *sbml.getListOfSpecies(),
+        *sbml.getListOfParameters(),
+        *sbml.getListOfCompartments(),
+    ]
     ids = {element.getName() or element.getId(): element.getId() for element in elements}
     peer = roadrunner.RoadRunner(str(path))
     peer.integrator.relative_tolerance = peer.integrator.absolute_tolerance = 1e-11

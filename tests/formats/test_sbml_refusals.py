@@ -54,7 +54,7 @@ DEEP = "<apply><minus/>" * 2000 + "<ci>p</ci>" + "</apply>" * 2000
         ([rate("p", "<apply><lt/><cn>1</cn></apply>")], "lt"),
         ([rate("p", "<cn>1,5</cn>")], "'1,5' is not a number"),
         ([rate("p", DEEP)], "nested over"),
-        ([parameter("k", "1,5")], "not valid SBML"),
+        ([parameter("k", "one")], "not valid SBML"),
         ([species("Y", initialAmont=1)], "initialAmont"),
         ([species("Y", 1, initialConcentration=2)], "both an initial amount and"),
         (

@@ -138,3 +138,16 @@ def test_the_limit_counts_pools_and_branches_exactly(monkeypatch):
     monkeypatch.setattr(_limits, "EXPLICIT_REACTIONS", 15)
     with pytest.raises(crn.ModelError, match="passes 15 reactions"):
         reactions(text)
+
+
+@pytest.mark.parametrize(
+    ("condition", "count"),
+    [("i != j", 30 * 20 - 20), ("i * j == 12 and not i > j", 3), ("mod(j, 2)", 300), ("1", 600)],
+)
+def test_the_limit_counts_what_a_condition_keeps(condition, count, monkeypatch):
+    text = f"species X = 1\nX -> 0, k = i + j for i in 1..30, j in 1..20 if {condition}"
+    monkeypatch.setattr(crn._limits, "EXPLICIT_REACTIONS", count)
+    assert len(crn.parse(text).reactions) == count
+    monkeypatch.setattr(crn._limits, "EXPLICIT_REACTIONS", count - 1)
+    with pytest.raises(crn.ModelError, match="explicit list passes"):
+        len(crn.parse(text).reactions)

@@ -4,7 +4,8 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Collection, Iterator
+import unicodedata
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -29,8 +30,10 @@ _SYNONYMS = {
     **dict.fromkeys(("alpha", "α"), "competition"),
 }
 # What a word processor or a PDF puts in place of TOML's own characters.
-_PASTED = str.maketrans("\u00a0\u2009\u202f\u2212\u2013“”‘’", "   --\"\"''", "\u200b")
+_PASTED = str.maketrans("\u2212\u2013“”‘’", "--\"\"''", "\u200b\u2060\ufeff\xad")
+_POWER_OF_TEN = r"(?<=\d) ?[×·x*] ?10[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+"
 _STRING = r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'"""
+_MULTILINE_STRING = r"""(?s:"{3}.*?"{3}|'{3}.*?'{3})"""
 
 
 def read(path: str | os.PathLike[str]) -> Web:
@@ -39,10 +42,10 @@ def read(path: str | os.PathLike[str]) -> Web:
 
 
 def _parse(source: str, text: str) -> dict[str, Any]:
-    # Names in quotes keep their characters.
-    plain = re.sub(
-        rf"({_STRING}|#.*)|[^\x00-\x7f]", lambda m: m[1] or m[0].translate(_PASTED), text
-    )
+    plain = _outside_quotes(r"[^\x00-\x7f]", _in_ascii, text)
+    plain = _outside_quotes(_POWER_OF_TEN, _exponent, plain)
+    # TOML itself wants quotes around a key such as α.
+    plain = _outside_quotes(r"[\w-]+", lambda key: key if key.isascii() else f'"{key}"', plain)
     try:
         return tomllib.loads(plain)
     except RecursionError:
@@ -52,8 +55,24 @@ def _parse(source: str, text: str) -> dict[str, Any]:
         reason, where = (found[1], f"{source}:{found[2]}") if found else (str(error), source)
         raise ModelError(
             f"{where}: this is not valid TOML: {reason}. Each species appears once, a name with"
-            ' spaces or accents needs quotes, as in [species."Nostoc sp."], and 0,5 is written 0.5.'
+            ' spaces or dots needs quotes, as in [species."Nostoc sp."], and 0,5 is written 0.5.'
         ) from None
+
+
+def _outside_quotes(pattern: str, change: Callable[[str], str], text: str) -> str:
+    if text.isascii():
+        return text
+    return re.sub(
+        rf"({_MULTILINE_STRING}|{_STRING}|#.*)|{pattern}", lambda m: m[1] or change(m[0]), text
+    )
+
+
+def _in_ascii(character: str) -> str:
+    return " " if character.isspace() else character.translate(_PASTED)
+
+
+def _exponent(power_of_ten: str) -> str:
+    return "e" + unicodedata.normalize("NFKC", power_of_ten.partition("10")[2]).translate(_PASTED)
 
 
 class _Reader:
@@ -220,4 +239,5 @@ def _key(name: str) -> str:
 
 
 def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+    quoted = json.dumps(text, ensure_ascii=False)
+    return re.sub("[\x7f\x85\u2028\u2029]", lambda found: f"\\u{ord(found[0]):04x}", quoted)

@@ -15,6 +15,7 @@ from crn._errors import located, suggestion
 from crn._files import read_text
 from crn._formats.bionetgen import formulas
 from crn._formats.bionetgen.laws import Law, named_law
+from crn._formats.pasted import Speller
 from crn._model.expr import Expr, name, total
 from crn._model.scheme import Kind, Quantity, Rule, Scheme, Side
 
@@ -29,7 +30,7 @@ _COMMENTARY = (
 _DIRECTIVE = re.compile(r"(substanceUnits|setOption|version)\s*\(.*\)\s*;?|(begin|end)\s+model")
 _DEFINITION = re.compile(r"(?:[0-9]+\s+)?([^\W\d]\w*)(?:\(\s*\)\s*=?|\s*=|\s)\s*(.+)")
 _NAMED_LAW = re.compile(r"(?:(\S+)\*)?(Ele|Sat|MM|Hill)((?:\s+[\w.][\w.+-]*)+)")
-_PASTED = {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{MULTIPLICATION SIGN}": "*"}
+_SPELL = Speller({})
 
 
 def read(path: str | Path) -> Scheme:
@@ -44,11 +45,9 @@ def parse(text: str, source: str) -> Scheme:
 
 
 def _lines(text: str, source: str) -> Iterator[Line]:
-    for pasted, plain in _PASTED.items():
-        text = text.replace(pasted, plain)
     pending = ""
     for number, line in enumerate([*text.split("\n"), ""], 1):
-        line = line.partition("#")[0].strip()
+        line = _SPELL(line.partition("#")[0]).strip()
         if line.endswith("\\"):
             pending += line[:-1]
         elif line or pending:

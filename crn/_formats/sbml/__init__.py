@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from crn._files import atomic_path, read_text
+from crn._files import UNICODE_LINE_ENDS, atomic_path, read_text
 from crn._model.scheme import Scheme
 
 
@@ -17,6 +17,6 @@ def read(path: str | Path) -> Scheme:
 def write(scheme: Scheme, path: str | Path) -> None:
     from crn._formats.sbml.writer import dumps
 
-    text = dumps(scheme)
+    text = dumps(scheme).translate({ord(end): f"&#{ord(end)};" for end in UNICODE_LINE_ENDS})
     with atomic_path(path) as temporary:
         temporary.write_text(text, encoding="utf-8")

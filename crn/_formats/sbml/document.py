@@ -10,6 +10,7 @@ import libsbml
 
 from crn import _limits
 from crn._errors import ModelError, located
+from crn._formats.pasted import INVISIBLE, SPACES
 
 _DECLARATION = re.compile(r"\A(\s*)<\?xml\s[^>]*\?>")
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
@@ -21,6 +22,9 @@ _NUMBER_TYPES = {
     "rational": rf"{_WHOLE}\s+{_WHOLE}",
     "e-notation": rf"{_NUMBER}\s+{_WHOLE}",
 }
+_PLAIN = str.maketrans(SPACES + "\N{MINUS SIGN}", " " * len(SPACES) + "-", INVISIBLE)
+_VALUE_OR_PASTED = re.compile(r"""=\s*("[^"<]*"|'[^'<]*')|=[“”]([^“”"<]*)[“”]|[^\x00-\x7f]+""")
+_NUMERIC = ("value", "size", "volume", "initialAmount", "initialConcentration", "stoichiometry")
 # Faults in metadata and empty lists are common in published models and change no number.
 _HARMLESS = {
     *(10307, 10308, 10309),
@@ -32,6 +36,8 @@ _HARMLESS = {
 
 def open_document(text: str, source: str, *, lines: bool = True) -> Any:
     """With `lines`, messages give line numbers, which suits all but generated text."""
+    if not text.isascii():
+        text = _VALUE_OR_PASTED.sub(_plain, text)
     # The text is already decoded, and reaches libsbml as UTF-8 whatever it once declared.
     text = '<?xml version="1.0" encoding="UTF-8"?>' + _DECLARATION.sub(r"\1", text)
     _Screen(source, lines).check(text)
@@ -41,6 +47,17 @@ def open_document(text: str, source: str, *, lines: bool = True) -> Any:
         where = f"{source}:{fault.getLine()}" if lines else source
         raise located(where, f"this is not valid SBML: {describe(fault)}")
     return document
+
+
+def _plain(match: re.Match[str]) -> str:
+    """Mend what was pasted into markup and numbers. Names in quotes keep their characters."""
+    if match.lastindex is None:
+        return match[0].translate(_PLAIN)
+    value = match[1] or f'"{match[2]}"'
+    plain = value.translate(_PLAIN)
+    is_number = re.fullmatch(_NUMBER, plain[1:-1].strip(), re.IGNORECASE)
+    before = match[0].removesuffix(value) if match[1] else "="
+    return before + (plain if is_number else value)
 
 
 def first_fault(document: Any) -> Any:
@@ -102,6 +119,13 @@ class _Screen:
             self.start_number(attributes)
         elif element == "sep" and self.number is not None:
             self.number.append(" ")
+        else:
+            self.refuse_commas(attributes)
+
+    def refuse_commas(self, attributes: dict[str, str]) -> None:
+        for key, value in attributes.items():
+            if "," in value and key in _NUMERIC:
+                raise self.fault(f'{key}="{value[:40]}" has a comma. Write numbers as in 1234.5.')
 
     def root(self, element: str, attributes: dict[str, str]) -> None:
         if element != "sbml":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from crn._errors import located
@@ -17,14 +17,17 @@ from crn._model.expr import Expr
 from crn._model.scheme import Assignment, Event, Scheme
 
 
-def parse(text: str, path: str, *, lines: bool = True) -> Scheme:
+def parse(
+    text: str, path: str, *, lines: bool = True, respell: Callable[[str], str] = str
+) -> Scheme:
+    """`respell` gives the name that an id stands for."""
     document = open_document(text, path, lines=lines)
     if document.getModel() is None:
         raise located(path, "this SBML file holds no <model>.")
     if is_composed(document):
         flatten(document, path)
         lines = False  # they may be those of another file
-    source = Source(document.getModel(), path, lines)
+    source = Source(document.getModel(), path, lines, respell)
     try:
         scheme = _translate(source)
     except RecursionError:
@@ -58,7 +61,7 @@ def _translate(source: Source) -> Scheme:
         events,
         (*rate_rules, *reactions.rate_rules),
         ode_only=tuple(dict.fromkeys([*source.ode_only, *reactions.ode_only])),
-        name=model.getName() or ("" if is_unnamed else model.getId()),
+        name=model.getName() or ("" if is_unnamed else source.respell(model.getId())),
         notes=source.note(model).get("notes", ""),
     )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from crn._errors import located
@@ -13,10 +13,11 @@ from crn._model.expr import Expr
 
 
 class Source:
-    def __init__(self, model: Any, path: str, lines: bool) -> None:
+    def __init__(self, model: Any, path: str, lines: bool, respell: Callable[[str], str]) -> None:
         self.model = model
         self.path = path
         self.lines = lines
+        self.respell = respell
         self.mathml = MathReader(model)
         self.assumptions: dict[str, list[str]] = {}
         notes = _annotations(model)
@@ -49,7 +50,7 @@ class Source:
 
     def label(self, element: Any) -> str:
         """Its name in the network: the id, unless our writer had to change that."""
-        return self.note(element).get("name", element.getId())
+        return self.note(element).get("name", self.respell(element.getId()))
 
     def assume(self, assumption: str, about: str) -> None:
         subjects = self.assumptions.setdefault(assumption, [])
@@ -59,7 +60,7 @@ class Source:
     def warn_of_assumptions(self) -> None:
         for assumption, subjects in self.assumptions.items():
             listed = ", ".join(subjects[:5]) + (", ..." if len(subjects) > 5 else "")
-            warnings.warn(f"{self.path}: {assumption}: {listed}.", stacklevel=2)
+            warnings.warn(f"{self.path}: {assumption}: {self.respell(listed)}.", stacklevel=2)
 
 
 def _annotations(element: Any) -> list[dict[str, str]]:

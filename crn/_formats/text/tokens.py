@@ -7,11 +7,12 @@ from __future__ import annotations
 
 import json
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator
 
 from crn import _limits
 from crn._errors import ModelError, located
+from crn._files import unix_lines
+from crn._formats.pasted import Speller
 from crn._model.checks import too_deep
 
 END = ""
@@ -25,23 +26,7 @@ _NUMBER = r"(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+(?!\w))?"
 _TOKEN = re.compile(rf"[^\W\d]\w*|{_NUMBER}|<->|->|[<>=!]=|\*\*|\.\.|{_QUOTED}|#.*|\S")
 _QUOTED_OR_CODE = re.compile(rf'({_QUOTED})|[“„]([^“”"]*+)[”“]|#.*|([^"“„#]+)')
 _LONG_ARROW = re.compile(r"(<[-=]{1,3}>)|--?->|==?>")
-_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
-_PASTED = {
-    "->": "→⟶⇒⟹➔➝➞",
-    "<->": "↔⟷⇌⇋⇄⇆⇔⟺",
-    "-": "−–—‐‑",
-    "*": "×·⋅∗∙",
-    "/": "÷∕⁄",
-    "<=": "≤⩽",
-    ">=": "≥⩾",
-    "!=": "≠",
-    "'": "′’",
-    " 0 ": "∅⌀",
-    " in ": "∈",
-    "μ": "\N{MICRO SIGN}",
-    "": "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad",
-}
-_PLAIN = {ord(pasted): plain for plain, group in _PASTED.items() for pasted in group}
+_SPELL = Speller({"->": "→⟶⇒⟹➔➝➞", "<->": "↔⟷⇌⇋⇄⇆⇔⟺", " 0 ": "∅⌀", " in ": "∈"})
 
 _BRACKETS = CLOSERS.union(OPENERS)
 _OPERATORS = frozenset({"+", "-", "*", "/", "^", "**", ",", "=", "<", ">", "<=", ">=", "==", "!="})
@@ -155,7 +140,7 @@ def _shown(token: str) -> str:
 
 def numbered_lines(text: str, source: str) -> Iterator[tuple[str, str]]:
     prefix = f"{source}:" if source else "line "
-    for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
+    for number, line in enumerate(unix_lines(text).split("\n"), 1):
         yield f"{prefix}{number}", line
 
 
@@ -222,10 +207,4 @@ def _plain(match: re.Match[str]) -> str:
         return f'"{curly}"'
     if code is None:
         return quoted or ""
-    code = unicodedata.normalize("NFC", code).translate(_PLAIN)
-    code = _SUPERSCRIPT.sub(_power, code)
-    return _LONG_ARROW.sub(lambda arrow: "<->" if arrow[1] else "->", code)
-
-
-def _power(match: re.Match[str]) -> str:
-    return f"^({unicodedata.normalize('NFKC', match[0]).translate(_PLAIN)})"
+    return _LONG_ARROW.sub(lambda arrow: "<->" if arrow[1] else "->", _SPELL(code))
