@@ -24,6 +24,8 @@ from crn._simulators.job import BAD_RATE, IDLE, JOB, OVERFLOW, WORKING, record_p
 from crn._simulators.random import WORDS, Generator, stream_start
 
 NO_RUN = -1
+# So few choices between constants are quicker than the wait for a row of the table of changes.
+MOST_SELECTIONS = 6
 
 UNROLLED = Layout(
     JOB,
@@ -144,11 +146,20 @@ def _evaluate(builder: Builder, job: View, node: Node, values: dict[int, Value])
 def _fire_one(
     builder: Builder, job: View, outline: Outline, values: dict[int, Value], passed: list[Value]
 ) -> None:
+    columns = {
+        n: column for n, column in enumerate(zip(*outline.changes, strict=True)) if any(column)
+    }
+    if len(columns) * len(passed) <= MOST_SELECTIONS:
+        for slot, column in columns.items():
+            change = builder.constant(column[0])
+            for flag, later in zip(passed, column[1:], strict=True):
+                change = flag.choose(later, change)
+            values[slot] += change
+        return
     channel = sum((flag.to_int() for flag in passed), builder.constant(0, INT))
     row = job.changes.at(channel * outline.state_size)
-    for slot in range(outline.state_size):
-        if any(changes[slot] for changes in outline.changes):
-            values[slot] += row[slot]
+    for slot in columns:
+        values[slot] += row[slot]
 
 
 def _fire_lanes(
