@@ -13,6 +13,7 @@ from crn import ModelError, cli
 from crn.files import atomic_path, check_writable
 from webworld._measures.series import mean_of
 from webworld._studies.census import MEASURES, Study
+from webworld._studies.checkpoint import read
 
 Mu = Annotated[
     float | None,
@@ -60,7 +61,8 @@ def resumable(checkpoint: str | None, output: str | None, plot: str | None) -> I
         path = f"{output}.checkpoint"
     if path and os.path.abspath(path) in [os.path.abspath(name) for name in (output, plot) if name]:
         raise ModelError(f"{path}: the checkpoint needs a name of its own.")
-    if path and os.path.exists(path):
+    if path and os.path.isfile(path):
+        read(path)  # so that a damaged one is refused first
         print(f"Resuming from {path}.", file=sys.stderr)
     try:
         yield path

@@ -13,7 +13,7 @@ from webworld._paper.plan import AFTER, T_END
 from webworld._paper.verdicts import FAILS, HOLDS, PARTLY, STANDARD_ERRORS, UNDECIDED, Claim
 from webworld._studies.islands import DURATION, IMMIGRATION, QUIET
 
-TITLE = "The effects of stochastic population dynamics on food web structure, reproduced"
+TITLE = "The effects of stochastic population dynamics on food web structure: a repeat"
 _CLASSES = {HOLDS: "holds", FAILS: "fails", PARTLY: "partly", UNDECIDED: "undecided"}
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: white;
@@ -84,7 +84,7 @@ def _introduction(data: Data) -> str:
         "This repeats the study of the stochastic Webworld model by Craig R. Powell and Richard P."
         f" Boland. It is the {data.plan.name} run of webworld paper, with seed {data.seed} and"
         f" release {crn.__version__}."
-    ) + quick * " Its ensembles are small, so many verdicts stay undecided."
+    ) + quick * " Its ensembles are small, so errors are rough and many verdicts undecided."
 
 
 def _method(data: Data) -> list[str]:

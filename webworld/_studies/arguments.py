@@ -5,7 +5,7 @@ import secrets
 from typing import Any
 
 from crn import ModelError
-from webworld._web import Web
+from webworld._web import Web, checked_web
 
 
 def whole(name: str, value: Any, least: int, most: int = 10**9) -> int:
@@ -29,10 +29,8 @@ def checked_seed(seed: Any) -> int:
     return secrets.randbits(32) if seed is None else whole("seed", seed, 0, 2**63 - 1)
 
 
-def checked_web(web: Any) -> Web:
-    if not isinstance(web, Web):
-        raise ModelError(f"{web!r} is not a Web. Get one from webworld.load.")
-    if not web.species:
+def inhabited(web: Web) -> Web:
+    if not checked_web(web).species:
         raise ModelError("the web has no species.")
     return web
 

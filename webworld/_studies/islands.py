@@ -11,7 +11,7 @@ import numpy as np
 from webworld import _schemes
 from webworld._ess import ess
 from webworld._network import DEFAULT_MU, network, scheme_text
-from webworld._studies.arguments import checked_web, positive, refuse_for_parent, whole
+from webworld._studies.arguments import inhabited, positive, refuse_for_parent, whole
 from webworld._studies.batches import CLUSTER_BATCH, batches, run_study, simulated
 from webworld._studies.census import Count, Study, counted
 from webworld._studies.checkpoint import Checkpoint, fingerprint
@@ -50,7 +50,7 @@ def island(
     dask.distributed client or a scheduler's address. A `checkpoint` file keeps the finished
     islands, and is resumed if it exists.
     """
-    empty = checked_web(mainland).replace(
+    empty = inhabited(mainland).replace(
         resource=positive("resource", resource), populations=np.zeros(len(mainland.species))
     )
     runs = whole("runs", runs, 1, 10**6)

@@ -11,7 +11,7 @@ from crn import ModelError
 from webworld import _schemes
 from webworld._network import DEFAULT_MU, network
 from webworld._populations import populated
-from webworld._studies.arguments import checked_web, positive, refuse_for_parent, whole
+from webworld._studies.arguments import inhabited, positive, refuse_for_parent, whole
 from webworld._studies.batches import run_study, simulated
 from webworld._studies.census import Count, Study, counted, packed
 from webworld._studies.checkpoint import Checkpoint, fingerprint
@@ -40,7 +40,7 @@ def reduce(
     The parent model stays at rest throughout. Under variant IIa or IIb the resource shrinks by
     the factor `decay` (0.92) in each unit of time. `client` and `checkpoint` are as in `island`.
     """
-    web, resource = populated(checked_web(web)), positive("resource", resource)
+    web, resource = populated(inhabited(web)), positive("resource", resource)
     if resource >= web.resource:
         raise ModelError(f"resource must be below the web's own, {web.resource:g}, to reduce it.")
     resources = np.geomspace(web.resource, resource, whole("points", points, 2, 10_000))
