@@ -60,15 +60,14 @@ def test_ensemble(variant):
     runs = int(reference_runs * 0.2)
     net = webworld.network(ISLAND_A, variant, omega=10)
     sample = totals(net, ISLAND_A, 10, points=2, runs=runs, seed=1)[:, -1]
-    # In under one run in 100, P3 escapes H1 and grows fourfold. One such run would swamp the rest.
-    sample = sample[sample[:, 2] < 2 * means[2]]
-    assert len(sample) >= runs - 3
-    error = np.sqrt(1 / len(sample) + 1 / reference_runs)
-    assert (np.abs(sample.mean(axis=0) - means) < Z * deviations * error).all()
+    standard_error = np.sqrt(sample.var(axis=0) / runs + deviations**2 / reference_runs)
+    assert (np.abs(sample.mean(axis=0) - means) < Z * standard_error).all()
+    error = np.sqrt(1 / runs + 1 / reference_runs)
     kurtosis = np.maximum(stats.kurtosis(sample, fisher=False), 3)
     spread = np.abs(np.log(sample.std(axis=0, ddof=1) / deviations))
     agrees = spread < Z * error * np.sqrt((kurtosis - 1) / 4)
-    # The reference's large deviations of P3 in variant II are those of a sample with such runs.
+    # In about one run in 400, H1 dies out and P3 grows fourfold. The reference's deviation of P3
+    # in variant II is mostly that of one or two such runs, so no small sample can be held to it.
     assert np.delete(agrees, [2] if variant.startswith("II") else []).all()
 
 
