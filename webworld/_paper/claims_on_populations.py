@@ -80,7 +80,8 @@ def anticorrelation(data: Data) -> Claim:
         "Figure 8 and Table 2",
         "The paper gives gradients of −1 beside r² as low as 0.02. A least-squares slope is"
         " r σ_y / σ_x, so it cannot be near −1 both ways round there. We therefore read the"
-        " gradient as that of the reduced major axis, ±σ_y / σ_x, and give both.",
+        " gradient as that of the reduced major axis, ±σ_y / σ_x, and give both. The paper does"
+        " not say which line it fits, and neither reading need match its rows for herbivores.",
     )
 
 
