@@ -1,8 +1,8 @@
 """Evolution under stochastic dynamics, which the paper leaves undone, beside the parent model's.
 
 One seed gives both the same features and environment. A single mutant usually dies by chance,
-however fit it is, so the stochastic web grows more slowly. Webs of several levels take thousands
-of speciations, and some minutes: `python stochastic_evolution.py 3000`.
+however fit it is, so the stochastic web grows more slowly. The default only shows the start. For a
+longer history, give the speciations: `python stochastic_evolution.py 3000`.
 """
 
 import sys
