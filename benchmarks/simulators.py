@@ -164,7 +164,7 @@ class Copasi:
         import basico
         import COPASI
 
-        self.basico, self.names = basico, list(model.species)
+        self.basico, self.start = basico, dict(model.species)
         loaded = basico.load_model_from_string(writers.sbml_text(model, ode))
         if not ode:  # the laws are propensities already, and need no correction
             loaded.getModel().setModelType(COPASI.CModel.ModelType_stochastic)
@@ -180,7 +180,9 @@ class Copasi:
         ]
 
     def unpack(self, output):
-        return np.array([frame[self.names].to_numpy() for frame in output]), None
+        # It leaves out a species that no reaction changes.
+        unchanged = {name: x for name, x in self.start.items() if name not in output[0]}
+        return np.array([frame.assign(**unchanged)[list(self.start)] for frame in output]), None
 
 
 def _with_floats(law):

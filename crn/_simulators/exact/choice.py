@@ -6,13 +6,13 @@ from crn._simulators.exact.unrolled import Unrolled, can_unroll
 from crn._simulators.job import Method
 
 EXACT_METHODS = ("direct", "next-reaction", "rejection")
-# Straight-line code costs a little for every channel at every firing, and rejection a fixed
-# amount. They cross near here for one run; for an ensemble, lockstep wins for longer.
-MOST_CHANNELS_FOR_DIRECT = 32
+# Straight-line code costs a little for every channel and species at every firing, and rejection a
+# fixed amount. Near here, direct loses as much on one run as it gains on an ensemble in lockstep.
+MOST_FOR_DIRECT = 64
 
 
 def fastest(lowered: Lowered) -> str:
-    small = len(lowered.channels.rates) <= MOST_CHANNELS_FOR_DIRECT
+    small = len(lowered.channels.rates) + lowered.state_size <= MOST_FOR_DIRECT
     return "direct" if small and can_unroll(lowered) else "rejection"
 
 

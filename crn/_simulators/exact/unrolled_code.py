@@ -135,12 +135,20 @@ def _evaluate(builder: Builder, job: View, node: Node, values: dict[int, Value])
     if node.shape.op == "sum":
         terms = (constant(n) * values[operand] for n, operand in enumerate(node.operands))
         return sum(terms, builder.constant(-0.0))
+    shape = node.shape
+    if shape.op == "mul":
+        # In x (x - 1) (x - 2), a count's negative factor always meets a 0, and needs no clipping.
+        shape = shape.with_args(f.args[0] if _is_falling(f) else f for f in shape.args)
     return formula(
-        node.shape,
+        shape,
         lambda blank: (
             constant(blank.value) if blank.op == "const" else values[node.operands[blank.value]]
         ),
     )
+
+
+def _is_falling(factor: Expr) -> bool:
+    return factor.op == "positive" and factor.args[0].args[0].op == "count"
 
 
 def _fire_one(
