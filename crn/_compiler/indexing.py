@@ -136,7 +136,11 @@ class Indexer:
         if expr.op == "num":
             return np.full(frame.size, expr.value)
         read = self.codes if expr.op in ("eq", "ne", "if") else self.numbers
-        return apply(expr.op, [read(arg, frame).astype(float) for arg in expr.args])
+        result = apply(expr.op, [read(arg, frame).astype(float) for arg in expr.args])
+        for row in np.flatnonzero(~np.isfinite(result))[:1]:
+            at = {index: self.label(column[row]) for index, column in frame.columns.items()}
+            raise ModelError(f"a subscript or condition has no value at {at}.")
+        return result
 
     def numbers(self, expr: Expr, frame: Frame) -> np.ndarray:
         """The same, where it is used in arithmetic and so may not be text."""

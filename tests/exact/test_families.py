@@ -134,6 +134,7 @@ def failing(x, out, memory):
     ("lines", "error", "message"),
     [
         ("X[i] -> X[i + 1], k = 1 for i in cells", crn.ModelError, r"there is no X\[4\]"),
+        ("X[i] -> 0, k = 1 for i in cells if 1 / (i - 1) > 0", crn.ModelError, "has no value at"),
         ("X[1] + any(X[*]) -> 0, k = 1", crn.ModelError, "includes another reactant"),
         ("any(X[*], X[2]) -> 0, k = 1", crn.ModelError, "lists a species twice"),
         ("go: X[1] -> pick(X[2] by 0), k = 1", crn.SimulationError, "'go'.* are all 0"),
