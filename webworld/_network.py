@@ -108,11 +108,6 @@ def link_places(web: Web) -> np.ndarray:
     return np.flatnonzero(linked)
 
 
-def starting_counts(web: Web, variant: str, omega: float) -> np.ndarray:
-    """The parameter `start` of a stochastic variant."""
-    return (_by_link if variant.startswith("II") else _totals)(populated(web), omega)
-
-
 def _totals(web: Web, omega: float) -> np.ndarray:
     if omega * web.populations.max() > _EXACT_COUNT:
         raise crn.ModelError(f"omega = {omega:g} gives too many individuals to count. Lower it.")

@@ -20,8 +20,8 @@ UNREAD_SHARE = 0.5
 
 def widths(tables: Tables, rejection: bool) -> np.ndarray:
     """Without `rejection`, whatever a law reads has no slack, so that bounds are the rates."""
-    whole = (tables.kinds() & WHOLE) != 0
-    readers = np.bincount(tables.inputs.indices, minlength=tables.size)
+    whole = (tables.kinds & WHOLE) != 0
+    readers = tables.reader_counts
     share, spread, least = np.zeros((3, tables.size))
     if rejection:
         # Rejections grow as width / x, and updates fall as readers / width.

@@ -67,7 +67,9 @@ class Tables:
         self.lazy = lazy & nodes.needed_by(nodes.operands_of(np.flatnonzero(for_branches)))
         self.own = lazy & ~self.lazy
 
+        self.kinds = self._kinds()
         self.chains, self.inputs = self._chains_and_inputs()
+        self.reader_counts = np.bincount(self.inputs.indices, minlength=self.size)
         self.follows = self.tracked & ~self.linear & (nodes.shape != GIVEN)
         self.followers = self._followers()
         self.features = Features(
@@ -83,7 +85,7 @@ class Tables:
         outputs = np.zeros(self.size, np.int32)
         for call in self.laws.lowered.graph.calls:
             outputs[call.head] = call.outputs
-        is_read = np.bincount(self.inputs.indices, minlength=self.size) > 0
+        is_read = self.reader_counts > 0
         is_read[: self.laws.lowered.state_size] = False
         is_own = self.own[channels.branches.weights]
         lists = {
@@ -110,7 +112,7 @@ class Tables:
             "followers": np.column_stack([self.followers.indices, self._follower_gates()]),
             "follower_weights": self.followers.data,
             "output_counts": outputs,
-            "kinds": self.kinds(),
+            "kinds": self.kinds,
             "pool_of": channels.pools.of_channel,
             "pool_start": channels.pools.start,
             "pool_species": channels.pools.species,
@@ -124,7 +126,7 @@ class Tables:
             "otherwise": channels.otherwise,
         }
 
-    def kinds(self) -> np.ndarray:
+    def _kinds(self) -> np.ndarray:
         nodes, weights = self.nodes, self.laws.node_constants
         owners = np.repeat(np.arange(self.size), np.diff(nodes.constant_start))
         whole, signed = self.linear.copy(), np.zeros(self.size, bool)
