@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from webworld._measures.series import Estimate, mean_of
-from webworld._paper.data import Data, Table
+from webworld._paper.data import MAIN, Data, Islands, Table
 from webworld._paper.plan import MU, MUS
 from webworld._paper.verdicts import Check, Claim, difference, trend
 
@@ -20,40 +20,45 @@ Curve = dict[str, np.ndarray]
 
 
 def resources(data: Data) -> Claim:
-    def factor(stochastic: Curve, parent: Curve) -> np.ndarray:
-        equivalent = _parent_at(stochastic, parent, np.log(parent["resource"]))
-        return (np.log(stochastic["resource"]) - equivalent)[stochastic["species"] >= FEWEST]
-
-    quantity = "resources for the same number of species, stochastic over parent"
     return Claim(
         "Stochastic islands, and reduction, need about ten times the resources for the same number"
         " of species.",
-        [
-            Check(f"islands: {quantity}", _exponential(_compared(data, factor)), 5, 20),
-            Check(f"reduction: {quantity}", _exponential(_reduction_factor(data)), 5, 20),
-        ],
-        "Figures 3 and 5",
+        [island_factor(data.islands[MAIN], data.seed), reduction_factor(data.reductions[MAIN])],
+        "Figures 3 and 5, and for other mainlands and settings Figure 12 and Tables 4 and 5",
         f"Geometric means: over the islands with at least {FEWEST} species, and for reduction over"
         f" each number of species from {FEWEST} to four fifths of those at the start.",
     )
 
 
-def _reduction_factor(data: Data) -> Estimate:
-    """The mean logarithm of the ratio of the resources at which each richness is reached."""
-    parent, runs = data.reductions["parent"], data.reductions["IIb"]
+def island_factor(islands: Islands, seed: int) -> Check:
+    def factor(stochastic: Curve, parent: Curve) -> np.ndarray:
+        equivalent = _parent_at(stochastic, parent, np.log(parent["resource"]))
+        return (np.log(stochastic["resource"]) - equivalent)[stochastic["species"] >= FEWEST]
+
+    return _tenfold("islands", _compared(islands, seed, factor))
+
+
+def reduction_factor(reductions: dict[str, Table]) -> Check:
+    """From the ratio of the resources at which each richness is reached."""
+    parent, runs = reductions["parent"], reductions["IIb"]
     richness = np.arange(FEWEST, 0.8 * runs["species"][0])
 
     def reached(table: Table, run: int) -> np.ndarray:
         species, resource = (table[key][table["run"] == run] for key in ("species", "resource"))
         return np.log(resource[np.minimum((species > richness[:, None]).sum(1), len(species) - 1)])
 
-    return mean_of(
-        np.array([(reached(runs, k) - reached(parent, 0)).mean() for k in np.unique(runs["run"])])
-    )
+    ratios = [mean_of(reached(runs, k) - reached(parent, 0)).value for k in np.unique(runs["run"])]
+    return _tenfold("reduction", mean_of(np.array(ratios)))
+
+
+def _tenfold(study: str, logarithm: Estimate) -> Check:
+    quantity = f"{study}: resources for the same number of species, stochastic over parent"
+    factor = float(np.exp(logarithm.value))
+    return Check(quantity, Estimate(factor, factor * logarithm.error), 5, 20)
 
 
 def richness(data: Data) -> Claim:
-    species = {mu: mean_of(table["species"]) for mu, table in data.islands_by_mu.items()}
+    species = {mu: mean_of(table["species"]) for mu, table in data.islands[MAIN].by_mu.items()}
     best = max(MUS[1:-1], key=species.__getitem__)
     checks = [
         Check(
@@ -73,38 +78,33 @@ def richness(data: Data) -> Claim:
 
 
 def shape(data: Data) -> Claim:
+    return Claim(
+        "Against species number, stochastic islands have more levels when small, fewer when large,"
+        " and more top species. The top fraction falls as μ rises.",
+        shape_checks(data.islands[MAIN], data.seed),
+        "Figures 9 and 11, and for other mainlands and settings Figure 12 and Table 4",
+        "Each stochastic point is compared with the parent model's curve at the same mean number"
+        " of species.",
+    )
+
+
+def shape_checks(islands: Islands, seed: int) -> list[Check]:
     def excess(measure: str, fewest: float, most: float) -> Estimate:
         def gaps(stochastic: Curve, parent: Curve) -> np.ndarray:
             chosen = (fewest <= stochastic["species"]) & (stochastic["species"] < most)
             return (stochastic[measure] - _parent_at(stochastic, parent, parent[measure]))[chosen]
 
-        return _compared(data, gaps)
+        return _compared(islands, seed, gaps)
 
-    top = [mean_of(data.islands_by_mu[mu]["top"]) for mu in MUS]
-    small, large = f"from 2 to {LARGE} species", f"from {LARGE} species up"
-    return Claim(
-        "Against species number, stochastic islands have more levels when small, fewer when large,"
-        " and more top species. The top fraction falls as μ rises.",
-        [
-            Check(f"levels, stochastic less parent, {small}", excess("levels", 2, LARGE), low=0),
-            Check(
-                f"levels, stochastic less parent, {large}", excess("levels", LARGE, np.inf), high=0
-            ),
-            Check(
-                f"top fraction, stochastic less parent, {large}",
-                excess("top", LARGE, np.inf),
-                low=0,
-            ),
-            Check(
-                "change in top fraction for each tenfold rise of μ",
-                trend(np.log10(MUS).tolist(), top),
-                high=0,
-            ),
-        ],
-        "Figures 9 and 11",
-        "Each stochastic point is compared with the parent model's curve at the same mean number"
-        " of species.",
-    )
+    by_mu = trend(np.log10(MUS).tolist(), [mean_of(islands.by_mu[mu]["top"]) for mu in MUS])
+    small = f"stochastic less parent, from 2 to {LARGE} species"
+    large = f"stochastic less parent, from {LARGE} species up"
+    return [
+        Check(f"levels, {small}", excess("levels", 2, LARGE), low=0),
+        Check(f"levels, {large}", excess("levels", LARGE, np.inf), high=0),
+        Check(f"top fraction, {large}", excess("top", LARGE, np.inf), low=0),
+        Check("change in top fraction for each tenfold rise of μ", by_mu, high=0),
+    ]
 
 
 def _parent_at(stochastic: Curve, parent: Curve, values: np.ndarray) -> np.ndarray:
@@ -113,12 +113,12 @@ def _parent_at(stochastic: Curve, parent: Curve, values: np.ndarray) -> np.ndarr
     return np.interp(stochastic["species"], rising, values, left=np.nan, right=np.nan)
 
 
-def _compared(data: Data, gaps: Callable[[Curve, Curve], np.ndarray]) -> Estimate:
+def _compared(islands: Islands, seed: int, gaps: Callable[[Curve, Curve], np.ndarray]) -> Estimate:
     """The mean of `gaps` between the two curves, with its error from resampling the islands."""
-    random = np.random.default_rng(data.seed)
+    random = np.random.default_rng(seed)
 
     def once(resample: bool) -> float:
-        models = (data.islands, data.parent_islands)
+        models = (islands.stochastic, islands.parent)
         return mean_of(
             gaps(*(_curve(model, random if resample else None) for model in models))
         ).value
@@ -136,7 +136,3 @@ def _curve(tables: dict[float, Table], random: np.random.Generator | None) -> Cu
         rows.append([mean_of(table[key][chosen]).value for key in ("species", "levels", "top")])
     species, levels, top = np.array(rows).T
     return {"resource": np.array(list(tables)), "species": species, "levels": levels, "top": top}
-
-
-def _exponential(a: Estimate) -> Estimate:
-    return Estimate(float(np.exp(a.value)), float(np.exp(a.value) * a.error))

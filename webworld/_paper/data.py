@@ -14,10 +14,11 @@ from webworld._formats import load
 from webworld._measures.series import Estimate, Measurements, Names
 from webworld._network import network
 from webworld._paper import plan as settings
-from webworld._paper.plan import ISLAND_RESOURCE, MU, MU_OMEGA, MUS, TABLE_OMEGA, Plan
+from webworld._paper.plan import ISLAND_RESOURCE, MU, MU_OMEGA, MUS, TABLE_OMEGA, Plan, Trial
 from webworld._schemes import scheme
 from webworld._studies.batches import simulated
 from webworld._studies.checkpoint import Arrays, Checkpoint, OtherSettingsError, fingerprint
+from webworld._studies.evolution import evolve
 from webworld._studies.first_release import run_settings
 from webworld._studies.islands import island
 from webworld._studies.reduction import reduce
@@ -29,6 +30,7 @@ Table = dict[str, np.ndarray]
 Step = tuple[str, Any, Any, Callable[[], Any]]
 UNKNOWN = Estimate(np.nan, np.nan)
 FINAL_RESOURCE = 10
+MAIN = Trial()
 
 
 class Ensemble:
@@ -60,26 +62,35 @@ class Ensemble:
 
 
 @dataclass
+class Islands:
+    """Censuses from one mainland: of the parent model and of IIb by R, and of IIb by μ."""
+
+    parent: dict[float, Table] = field(default_factory=dict)
+    stochastic: dict[float, Table] = field(default_factory=dict)
+    by_mu: dict[float, Table] = field(default_factory=dict)
+
+
+@dataclass
 class Data:
     """Ensembles by Ω, by μ (None is variant Ib) or by variant, and tables of censuses."""
 
     plan: Plan
     seed: int
-    mainland: Web
+    # By their number in a trial.
+    mainlands: dict[int | None, Web]
     island_a: dict[int, Ensemble] = field(default_factory=dict)
     island_b: dict[int, Ensemble] = field(default_factory=dict)
     by_mu: dict[float | None, Ensemble] = field(default_factory=dict)
     by_variant: dict[str, Ensemble] = field(default_factory=dict)
-    parent_islands: dict[float, Table] = field(default_factory=dict)
-    islands: dict[float, Table] = field(default_factory=dict)
-    islands_by_mu: dict[float, Table] = field(default_factory=dict)
+    islands: dict[Trial, Islands] = field(default_factory=dict)
     islands_by_variant: dict[str, Table] = field(default_factory=dict)
-    reductions: dict[str, Table] = field(default_factory=dict)
+    # For each trial, the parent model's and IIb's.
+    reductions: dict[Trial, dict[str, Table]] = field(default_factory=dict)
 
 
 def gather(plan: Plan, folder: Path, seed: int, options: dict[str, Any], say: bool) -> Data:
     """Run, resume or read each study. `options` are `workers`, `client` and `progress`."""
-    data = Data(plan, seed, load("mainland"))
+    data = Data(plan, seed, {None: load("mainland")})
     steps = _steps(data, _Studies(data, folder, options))
     for number, (label, place, key, compute) in enumerate(steps, 1):
         if say:
@@ -96,9 +107,11 @@ def _steps(data: Data, studies: "_Studies") -> list[Step]:
         label = f"{web}, {_model(variant, mu)}, Ω = {omega}, {n} runs"
         steps.append((label, place, key, partial(studies.ensemble, web, variant, mu, omega, n)))
 
-    def islands(place: Any, key: Any, variant: str, mu: float, resource: float, n: int) -> None:
-        label = f"{n} islands, {_model(variant, mu)}, R = {resource:g}"
-        steps.append((label, place, key, partial(studies.islands, variant, mu, resource, n)))
+    def islands(
+        place: Any, key: Any, trial: Trial, model: str, mu: float, r: float, n: int
+    ) -> None:
+        label = f"{n} islands, {_model(model, mu)}, R = {r:g}{_changes(trial, ', {} {}')}"
+        steps.append((label, place, key, partial(studies.islands, trial, model, mu, r, n)))
 
     for place, web, sizes in (
         (data.island_a, "island-a", plan.island_a),
@@ -108,21 +121,32 @@ def _steps(data: Data, studies: "_Studies") -> list[Step]:
             runs(place, omega, web, "IIb", MU, omega, count)
     for mu in MUS:
         runs(data.by_mu, mu, "island-a", "IIb", mu, MU_OMEGA, plan.runs_by_mu)
-    runs(data.by_mu, None, "island-a", "Ib", MU, MU_OMEGA, plan.runs_by_mu)
+    runs(data.by_mu, None, "island-a", "Ib", MU, MU_OMEGA, plan.costly_runs)
     for variant in ("IIa", "Ib", "IIb"):
         runs(data.by_variant, variant, "island-a", variant, MU, TABLE_OMEGA, plan.runs_by_variant)
-    for resource in plan.parent_resources:
-        islands(data.parent_islands, resource, "parent", MU, resource, plan.islands)
-    for variant in ("parent", "IIb"):
-        label = f"reduction, {variant}"
-        steps.append((label, data.reductions, variant, partial(studies.reduction, variant)))
-    for mu in MUS:
-        islands(data.islands_by_mu, mu, "IIb", mu, ISLAND_RESOURCE, plan.islands)
-    for resource, count in plan.stochastic_resources.items():
-        islands(data.islands, resource, "IIb", MU, resource, count)
-    for variant in ("IIa", "Ib"):
-        islands(data.islands_by_variant, variant, variant, MU, ISLAND_RESOURCE, plan.islands)
+    trials = [*plan.island_trials, *plan.reduction_trials]
+    for number in sorted({trial.mainland for trial in trials if trial.mainland}):
+        label = f"evolution of mainland {number}"
+        steps.append((label, data.mainlands, number, partial(studies.mainland, number)))
+    for trial, count in ({MAIN: plan.reductions} | plan.reduction_trials).items():
+        label = f"{count} reductions{_changes(trial, ', {} {}')}"
+        steps.append((label, data.reductions, trial, partial(studies.reduction, trial, count)))
+    for trial, count in ({MAIN: plan.islands} | plan.island_trials).items():
+        found = data.islands[trial] = Islands()
+        for resource in plan.parent_resources:
+            islands(found.parent, resource, Trial(trial.mainland), "parent", MU, resource, count)
+        for mu in MUS:
+            islands(found.by_mu, mu, trial, "IIb", mu, ISLAND_RESOURCE, count)
+        for resource, most in plan.stochastic_resources.items():
+            share = max(2, round(most * count / plan.islands))
+            islands(found.stochastic, resource, trial, "IIb", MU, resource, share)
+    for variant, count in (("IIa", plan.islands), ("Ib", plan.costly_runs)):
+        islands(data.islands_by_variant, variant, MAIN, variant, MU, ISLAND_RESOURCE, count)
     return steps
+
+
+def _changes(trial: Trial, pattern: str) -> str:
+    return "".join(pattern.format(*change) for change in trial.changes.items())
 
 
 def _model(variant: str, mu: float) -> str:
@@ -177,21 +201,33 @@ class _Studies:
             store.follow(work(**self.options), arrays, runs, "Simulating", self.options["progress"])
         return arrays(runs)
 
-    def islands(self, variant: str, mu: float, resource: float, runs: int) -> Table:
-        by_mu = variant.startswith("II")
-        study = partial(island, self.data.mainland, resource, variant=variant, **self.options)
-        name = f"islands-{variant}{f'-mu{mu:g}' * by_mu}-R{resource:g}"
-        return self.stored(name, partial(study, mu=mu if by_mu else None, runs=runs)).table
+    def mainland(self, number: int) -> Web:
+        resource, progress = self.data.mainlands[None].resource, self.options["progress"]
+        study = partial(evolve, settings.SPECIATIONS, resource, progress=progress)
+        return self.stored(f"mainland-{number}", study).web
 
-    def reduction(self, variant: str) -> Table:
-        plan, web = self.data.plan, self.data.mainland
-        if variant == "parent":
-            return reduce(web, FINAL_RESOURCE, points=_points(web), variant=variant).table
-        if plan.reduction_start < web.resource:
-            web = reduce(web, plan.reduction_start, points=2, variant="parent")[-1].web
-        study = partial(reduce, web, FINAL_RESOURCE, points=_points(web), runs=plan.reductions)
-        name = f"reduction-{variant}-R{web.resource:g}"
-        return self.stored(name, partial(study, **self.options)).table
+    def islands(self, trial: Trial, variant: str, mu: float, resource: float, runs: int) -> Table:
+        by_mu = variant.startswith("II")
+        options: dict[str, Any] = dict(
+            self.options, immigration=trial.immigration, quiet=trial.quiet
+        )
+        options |= {"variant": variant, "mu": mu if by_mu else None, "runs": runs}
+        study = partial(island, self.data.mainlands[trial.mainland], resource, **options)
+        name = f"islands-{variant}{f'-mu{mu:g}' * by_mu}-R{resource:g}{_changes(trial, '-{}{}')}"
+        return self.stored(name, study).table
+
+    def reduction(self, trial: Trial, runs: int) -> dict[str, Table]:
+        web = self.data.mainlands[trial.mainland]
+        parent = reduce(web, FINAL_RESOURCE, points=_points(web), variant="parent")
+        start = trial.start or self.data.plan.reduction_start
+        if start < web.resource:
+            web = reduce(web, start, points=2, variant="parent")[-1].web
+        options: dict[str, Any] = dict(
+            self.options, decay=trial.decay, method=trial.method or "auto"
+        )
+        study = partial(reduce, web, FINAL_RESOURCE, points=_points(web), runs=runs, **options)
+        name = f"reduction-IIb-R{web.resource:g}{_changes(trial, '-{}{}')}"
+        return {"parent": parent.table, "IIb": self.stored(name, study).table}
 
 
 def _points(web: Web) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from webworld._measures.series import mean_of
-from webworld._paper.data import Data, Table
+from webworld._paper.data import MAIN, Data, Table
 from webworld._paper.exhibits import COLOURS, Exhibit, Rows, panels
 from webworld._paper.plan import ISLAND_RESOURCE, MU, MUS
 
@@ -28,8 +28,9 @@ _AT = f"R = {ISLAND_RESOURCE:,.0f}"
 def species_by_resource(data: Data) -> Exhibit:
     figure, (ax,) = panels()
     rows = _curves(ax, data, "resource", "species")
-    species = [mean_of(table["species"]).value for table in data.islands.values()]
-    shifted = np.array(list(data.islands)) / 10
+    islands = data.islands[MAIN].stochastic
+    species = [mean_of(table["species"]).value for table in islands.values()]
+    shifted = np.array(list(islands)) / 10
     ax.plot(shifted, species, ":", color=COLOURS["IIb"], lw=1, label="IIb, moved a decade left")
     ax.set(xscale="log", ylim=(0, None))
     ax.legend(frameon=False)
@@ -62,7 +63,7 @@ def top_fraction(data: Data) -> Exhibit:
 def reduction(data: Data) -> Exhibit:
     figure, (ax,) = panels()
     rows = []
-    for variant, table in data.reductions.items():
+    for variant, table in data.reductions[MAIN].items():
         for run in np.unique(table["run"]).tolist():
             resource, species = (table[key][table["run"] == run] for key in ("resource", "species"))
             label = None if run else _STYLES[variant]["label"]
@@ -73,24 +74,27 @@ def reduction(data: Data) -> Exhibit:
             ]
     ax.set(xscale="log", xlabel=_LABELS["resource"], ylabel="species", ylim=(0, None))
     ax.legend(frameon=False)
-    start = data.reductions["IIb"]["resource"][0]
+    start = data.reductions[MAIN]["IIb"]["resource"][0]
     caption = (
         "Species left on the mainland as its resource shrinks: slowly in the parent model, and by"
         f" 8% in each unit of time in {data.plan.reductions} stochastic runs."
     )
-    if start < data.mainland.resource:
+    if start < data.mainlands[None].resource:
         caption += f" Those start from the parent model's web at R = {start:,.0f}."
     return Exhibit(caption, rows, figure)
 
 
 def _each(data: Data) -> str:
     usual, counts = data.plan.islands, data.plan.stochastic_resources.items()
-    others = "".join(f", but {n} for IIb at R = {r:,.0f}" for r, n in counts if n != usual)
-    return f"Each point is the mean of {usual} islands{others}."
+    others = [f"{n} for IIb at R = {r:,.0f}" for r, n in counts if n != usual]
+    others += [f"{data.plan.costly_runs} for Ib"] * (data.plan.costly_runs != usual)
+    exceptions = f", but {' and '.join(others)}" if others else ""
+    return f"Each point is the mean of {usual} islands{exceptions}."
 
 
 def _curves(ax: Axes, data: Data, x: str, y: str) -> Rows:
-    models = {"parent": list(data.parent_islands.values()), "IIb": list(data.islands.values())}
+    islands = data.islands[MAIN]
+    models = {"parent": list(islands.parent.values()), "IIb": list(islands.stochastic.values())}
     models |= {variant: [table] for variant, table in data.islands_by_variant.items()}
     rows = []
     for variant, tables in models.items():
@@ -102,14 +106,14 @@ def _curves(ax: Axes, data: Data, x: str, y: str) -> Rows:
 
 
 def _against_mu(ax: Axes, data: Data, y: str) -> Rows:
-    ib, beyond = data.islands_by_variant["Ib"], 4 * MUS[-1]
-    values, errors = np.array([mean_of(data.islands_by_mu[mu][y]) for mu in MUS]).T
+    by_mu, ib, beyond = data.islands[MAIN].by_mu, data.islands_by_variant["Ib"], 4 * MUS[-1]
+    values, errors = np.array([mean_of(by_mu[mu][y]) for mu in MUS]).T
     ax.errorbar(MUS, values, errors, color=COLOURS["IIb"], **_STYLES["IIb"])
     ax.errorbar(beyond, *mean_of(ib[y]), color=COLOURS["Ib"], **_STYLES["Ib"])
     ax.set(xscale="log", xlabel="mutation probability μ", ylabel=_LABELS[y])
     ax.set_xticks([*MUS, beyond], [*(f"{mu:g}" for mu in MUS), "Ib"])
     ax.minorticks_off()
-    return [*(_row("IIb", mu, data.islands_by_mu[mu], y) for mu in MUS), _row("Ib", MU, ib, y)]
+    return [*(_row("IIb", mu, by_mu[mu], y) for mu in MUS), _row("Ib", MU, ib, y)]
 
 
 def _row(variant: str, mu: float, table: Table, y: str) -> dict[str, Any]:

@@ -13,13 +13,14 @@ from webworld._paper import (
     figures_of_islands,
     figures_of_populations,
     tables,
+    trials,
 )
 from webworld._paper.data import Data
 from webworld._paper.exhibits import Exhibit, Rows
 from webworld._paper.report import check_rows, report
-from webworld._paper.verdicts import Claim
+from webworld._paper.verdicts import Check, Claim
 
-# In the order of the paper.
+# In the order of the paper, which has no figure 12 and no tables 4 and 5.
 EXHIBITS: dict[str, Callable[[Data], Exhibit]] = {
     "figure-01": figures_of_populations.ensemble_mean,
     "figure-02": figures_of_populations.scaling,
@@ -32,9 +33,12 @@ EXHIBITS: dict[str, Callable[[Data], Exhibit]] = {
     "figure-09": figures_of_islands.levels,
     "figure-10": figures_of_populations.by_mutation,
     "figure-11": figures_of_islands.top_fraction,
+    "figure-12": trials.overview,
     "table-1": tables.links,
     "table-2": tables.correlations,
     "table-3": tables.stationary,
+    "table-4": trials.islands,
+    "table-5": trials.reductions,
 }
 CLAIMS: tuple[Callable[[Data], Claim], ...] = (
     claims_on_populations.convergence,
@@ -64,16 +68,18 @@ def write(data: Data, folder: Path) -> list[Claim]:
 
 
 def _save_csv(path: Path, rows: Rows) -> None:
-    """An estimate takes two columns, the second for its standard error."""
-    flat: Rows = []
-    for row in rows:
-        cells: dict[str, Any] = {}
-        for key, value in row.items():
-            is_pair = isinstance(value, Estimate)
-            cells |= {key: value.value, f"{key} error": value.error} if is_pair else {key: value}
-        flat.append({k: float(f"{v:.6g}") if isinstance(v, float) else v for k, v in cells.items()})
+    flat = [{k: v for item in row.items() for k, v in _cells(*item).items()} for row in rows]
     columns = list(dict.fromkeys(key for row in flat for key in row))
     write_csv(path, columns, (map(row.get, columns) for row in flat))
+
+
+def _cells(key: str, value: Any) -> dict[str, Any]:
+    """An estimate takes a second column for its standard error, and a check one for its verdict."""
+    if isinstance(value, Check):
+        return _cells(key, value.measured) | {f"{key} verdict": value.verdict}
+    if isinstance(value, Estimate):
+        return _cells(key, value.value) | _cells(f"{key} error", value.error)
+    return {key: float(f"{value:.6g}") if isinstance(value, float) else value}
 
 
 def _save(path: Path, contents: bytes) -> None:

@@ -10,7 +10,7 @@ from webworld._measures.structure import structure
 from webworld._paper.data import Data
 from webworld._paper.exhibits import Exhibit, Rows
 from webworld._paper.plan import AFTER, T_END
-from webworld._paper.verdicts import FAILS, HOLDS, PARTLY, STANDARD_ERRORS, UNDECIDED, Claim
+from webworld._paper.verdicts import FAILS, HOLDS, PARTLY, STANDARD_ERRORS, UNDECIDED, Check, Claim
 from webworld._studies.islands import DURATION, IMMIGRATION, QUIET
 
 TITLE = "The effects of stochastic population dynamics on food web structure: a repeat"
@@ -88,19 +88,19 @@ def _introduction(data: Data) -> str:
 
 
 def _method(data: Data) -> list[str]:
-    mainland = structure(data.mainland)
+    mainland = structure(web := data.mainlands[None])
     return [
         "The paper's own webs are unpublished. Island A is a reconstruction: it has the paper's"
         " links, with scores fitted to the paper's Ib means. Island B is one too: it follows the"
         " paper's description, with two values of competition fitted to its table 2. The mainland"
         f" is ours, and has {mainland.species} species on {mainland.levels} levels at R ="
-        f" {data.mainland.resource:,.0f}. A claim that fails"
+        f" {web.resource:,.0f}. A claim that fails"
         " here may still be true of the paper's webs.",
-        "Every stochastic run is exact, and μ is 0.1 unless another is named. Islands A and B run"
-        f" to t = {T_END}, and stationary statistics use t ≥ {AFTER} in the runs without an"
-        f" extinction. On an assembled island each mainland species arrives at the rate"
-        f" {IMMIGRATION:g} for {DURATION:g} units of time, and the census is {QUIET:g} units later."
-        " The paper does not give these three.",
+        "Every stochastic run is exact unless it is marked hybrid, and μ is 0.1 unless another is"
+        f" named. Islands A and B run to t = {T_END}, and stationary statistics use t ≥ {AFTER}"
+        " in the runs without an extinction. On an assembled island each mainland species arrives"
+        f" at the rate {IMMIGRATION:g} for {DURATION:g} units of time, and the census is {QUIET:g}"
+        " units later. The paper does not give these three.",
         "Numbers after ± and error bars are one standard error, from the spread between"
         f" independent runs. A check holds if everything within {STANDARD_ERRORS} standard errors"
         " of its measurement meets the criterion, does not hold if nothing there does, and is"
@@ -128,6 +128,8 @@ def _table(rows: Rows) -> str:
 def _cell(column: str, value: Any) -> str:
     if column == "verdict":
         return _verdict(value)
+    if isinstance(value, Check):
+        return f'<span class="{_CLASSES[value.verdict]}">{value.measured}</span>'
     if isinstance(value, float):
         return f"{value:.4g}" if column.startswith("paper") else f"{value:.3g}"
     return "" if value is None else escape(str(value))
