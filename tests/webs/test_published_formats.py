@@ -332,3 +332,69 @@ def test_the_databases_load_with_no_option(source, shared):
 )
 def test_published_webs_are_the_right_way_up(sample, link, shared):
     assert link in diets(webworld.load(shared / "food-webs" / sample))
+
+
+@pytest.mark.parametrize(
+    ("cell", "other", "value"),
+    [("-1,234", "2", None), ("-1.200", "2,5", None), ("-1,234.5", "2", -1234.5)],
+)
+def test_a_sign_does_not_hide_a_thousands_separator(load, cell, other, value):
+    web = load(f"consumer\tresource\th\nb\ta\t{cell}\nc\tb\t{other}\n")
+    assert web.traits.get("h", {}).get(("b", "a")) == value
+    assert ("Ignored columns (1): h" in notes(web)) == (value is None)
+
+
+def test_a_comment_does_not_choose_the_delimiter(load):
+    rows = "".join(f"{prey} {eater} {weight}\n" for prey, eater, weight in ARCS)
+    assert diets(load("% a pond, in May\n" + rows, "web.txt")) == POND
+
+
+def test_numbered_columns_report_what_the_first_row_was_taken_for(load):
+    assert "first row for a link (1): sp1 / sp2" in notes(load("sp1,sp2\nb,a\n", columns=(1, 2)))
+    assert "first row for headings (1): b / food" in notes(load("b,food\nc,b\n", columns=(1, 2)))
+
+
+@pytest.mark.parametrize("index", [None, list("xyz"), pd.Index([7, 8, 9], name="site")])
+def test_the_numbers_of_a_frames_columns_do_not_count_its_index(index):
+    frame = pd.DataFrame({"a": [3, 3, 4], "b": [1, 2, 3], "weight": [3, 1, 2]}, index=index)
+    expected = {("3", "1"): 7.5, ("3", "2"): 2.5, ("4", "3"): 10}
+    assert diets(webworld.load(frame, columns=(1, 2))) == expected
+    assert diets(webworld.load(frame.set_index("a"), columns=("a", "b"))) == expected
+    frame.columns = ["consumer", "resource", "weight"]  # square, and yet no matrix
+    assert diets(webworld.load(frame)) == expected
+
+
+def test_names_in_a_graph_are_never_taken_for_headings(load):
+    graph = nx.DiGraph([("source", "target", {"prey": 3, "predator": 4}), ("target", "c")])
+    web = load("\n".join(nx.generate_gml(graph)), "web.gml")
+    assert diets(web) == {("target", "source"): 10, ("c", "target"): 10}
+    with pytest.raises(crn.ModelError, match="source and target"):
+        webworld.load(graph, columns=("prey", "target"))
+    star = "*vertices 4\n1 weight\n*arcs\n1 2 1\n1 3 1\n1 4 1\n"
+    assert diets(load(star, "web.net")) == {(eater, "weight"): 10 for eater in "234"}
+
+
+def test_a_pajek_matrix_of_two_modes(load):
+    text = "*vertices 4 2\n1 alga\n2 weed\n3 snail\n4 fish\n*matrix\n3 0\n1 2\n"
+    expected = {("snail", "alga"): 7.5, ("snail", "weed"): 2.5, ("fish", "weed"): 10}
+    assert diets(load(text, "web.net")) == expected
+    with pytest.raises(crn.ModelError, match=":7: a row of this matrix needs 4 entries"):
+        load(text.replace("4 2", "4"), "web.net")
+
+
+def test_non_living_matter_is_eaten_whichever_way_the_arcs_point(load):
+    text = "*vertices 2\n1 mud\n2 worm\n*arcs\n2 1\n*partition ECO types\n2\n1\n"
+    assert diets(load(text, "web.paj", columns=("source", "target"))) == {("worm", "mud"): 10}
+
+
+def test_a_pajek_vector_needs_a_value_for_each_vertex(load):
+    with pytest.raises(crn.ModelError, match="'bio-masses' has 6 values for 7 vertices"):
+        load(PAJEK.replace("9\n8\n", "9\n"), "web.paj")
+
+
+def test_a_cheddar_column_that_is_left_out_is_reported(tmp_path):
+    (tmp_path / "nodes.csv").write_text("node,M,N\nalga,1,2\nsnail,about 3,4\n")
+    (tmp_path / "trophic.links.csv").write_text("resource,consumer\nalga,snail\n")
+    web = webworld.load(tmp_path)
+    assert list(web.traits) == ["N"]
+    assert "Ignored columns of nodes.csv (1): M." in web.notes

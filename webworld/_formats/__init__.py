@@ -130,7 +130,7 @@ def _read_survey(
         return edges.read_edges(table, layout)
 
     if _is_a(source, "pandas", "DataFrame"):
-        return read(sheets.frame_table(source))
+        return read(sheets.frame_table(source, is_list=columns is not None))
     if not isinstance(source, Path):
         found = graphs.read_graph_object(source, columns)
     elif source.is_dir():

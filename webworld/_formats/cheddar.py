@@ -25,9 +25,13 @@ def read_cheddar(folder: Path, columns: Columns | None, lenient: bool) -> Survey
     survey.name = folder.resolve().name
     if (kind := header.find(["category"])) is not None:
         survey.producers = {name for name in rows if folded(rows[name].cell(kind)) == "producer"}
+    ignored = []
     for k, heading in enumerate(header.cells):
-        if k != header.find(["node"]):
-            survey.add_trait(heading, list(rows), nodes.numbers(list(rows.values()), k))
+        if k in (header.find(["node"]), kind) or not heading:
+            continue
+        if not survey.add_trait(heading, list(rows), nodes.numbers(list(rows.values()), k)):
+            ignored.append(heading)
+    survey.note("Ignored columns of nodes.csv", ignored)
     if "properties.csv" in files:
         _read_properties(read_table(files["properties.csv"]), survey)
     return survey

@@ -58,7 +58,7 @@ def find_layout(table: Table, columns: Columns | None, *, pairs: bool = True) ->
     if table.labelled and rows[0].cells[:2] == ["0", "1"]:  # a DataFrame without headings
         return Layout(rows[0], 1, 0, assumed=True)
     if table.labelled or _may_be_header(rows):
-        first, second = rows[0].cells[:2]
+        first, second = rows[0].cells[:2] if rows[0].cells[0] else rows[0].cells[-2:]
         raise table.error(
             f"'{first}' and '{second}' look like headings, but do not say which eats. Give"
             f" --columns {second},{first} (columns=) with the consumer first, or --columns 2,1"
@@ -75,7 +75,7 @@ def _is_matrix(table: Table, header: Row, headings: set[str]) -> bool:
     if len(rows) < 2 or not all(values):
         return False
     firsts = {row.cells[0] for row in rows if row.cells[0] and not is_number(row.cells[0])}
-    firsts -= headings
+    firsts = {first for first in firsts - headings if folded(first) not in _WEIGHT}
     return bool(firsts & {*top.cells[1:], *(rows[0].cells[1:] if rows[0].cells[2:] else ())})
 
 
@@ -119,6 +119,9 @@ def _chosen_layout(table: Table, columns: Columns) -> Layout:
     if len(set(numbers)) == 2 and all(0 <= k < len(rows[0].cells) for k in numbers):
         known = (*_CONSUMER_HEADINGS, *_RESOURCE_HEADINGS, *_WEIGHT, "source", "from")
         has_header = table.labelled or rows[0].find(known) is not None
+        if not table.labelled:
+            reading = f"Took the first row for {'headings' if has_header else 'a link'}"
+            table.remarks[reading].append(" / ".join(rows[0].cells[k] for k in numbers))
         return Layout(rows[0] if has_header else None, numbers[0], numbers[1])
     missing = [str(column) for column in columns if rows[0].find([folded(str(column))]) is None]
     hint = suggestion(missing[0], headings) if missing else ""

@@ -11,7 +11,7 @@ from crn import ModelError
 from crn.files import read_text
 from webworld._formats import labels
 from webworld._formats.direction import against
-from webworld._formats.edges import Columns, find_layout, read_edges
+from webworld._formats.edges import Columns, Layout, find_layout, read_edges
 from webworld._formats.survey import Survey
 from webworld._formats.table import cell_text, table_of
 
@@ -60,8 +60,10 @@ def read_graph(graph: Any, source: str, columns: Columns | None) -> Survey:
     keys = _keys([data for *_, data in edges])
     rows = [[names[a], names[b], *(data.get(key) for key in keys)] for a, b, data in edges]
     table = table_of(source, [["source", "target", *keys], *rows], numbered=False)
-    layout = find_layout(table, columns)
-    assert layout is not None
+    table.labelled = True
+    layout = find_layout(table, columns) if columns else Layout(table.rows[0], 1, 0, assumed=True)
+    if layout is None or {layout.consumer, layout.resource} != {0, 1}:
+        raise table.error("the columns of a graph are source and target, the consumer first.")
     survey = read_edges(table, layout, set(names.values()))
     survey.nodes, survey.name = list(names.values()), str(graph.graph.get("name") or survey.name)
     survey.note("Numbered labels that several nodes share", repeated)
@@ -75,7 +77,7 @@ def read_graph(graph: Any, source: str, columns: Columns | None) -> Survey:
 def _label(node: Any, data: dict[str, Any]) -> str:
     # Programs number their nodes, as 3 or n3, and keep the name in an attribute.
     is_id = re.fullmatch(r"[nv]?\d+(\.0)?", str(node))
-    return cell_text((is_id and (data.get("name") or data.get("label"))) or node)
+    return (is_id and cell_text(data.get("name") or data.get("label"))) or cell_text(node)
 
 
 def _keys(attributes: list[dict[Any, Any]]) -> list[str]:

@@ -28,29 +28,34 @@ class _Line(NamedTuple):
 def read_pajek(path: Path, columns: Columns | None) -> Survey:
     import networkx
 
-    graph, lists, rows = networkx.MultiDiGraph(), dict[tuple[str, str], list[float]](), 0
+    network, lists = _Network(networkx.MultiDiGraph()), dict[tuple[str, str], list[float]]()
     for line in _lines(path):
         try:
-            if line.part[0] != "network":
-                lists.setdefault(line.part, []).extend(map(float, line.words))
+            if line.part[0] == "network":
+                network.add(line)
             else:
-                rows += line.section == "*matrix"
-                _add(graph, line, rows)
+                lists.setdefault(line.part, []).extend(map(float, line.words))
         except (ModelError, ValueError, IndexError) as error:
             reason = error if isinstance(error, ModelError) else "a number is wrong or missing."
             raise ModelError(f"{path}:{line.number}: {reason}") from None
-    dead = []
+    graph, types = network.graph, list[float]()
     for (kind, title), values in lists.items():
         name = title.partition("/")[0].strip()
-        for node, value in enumerate(values, 1):
-            if node in graph and kind == "vector":
+        if kind != "vector" and name.casefold() != "eco types":
+            continue
+        if len(values) != len(graph):
+            raise ModelError(
+                f"{path}: the {kind} '{name}' has {len(values)} values for {len(graph)} vertices."
+            )
+        if kind == "vector":
+            for node, value in enumerate(values, 1):
                 graph.nodes[node]["biomass" if name == "bio-masses" else name] = value
-            elif node in graph and name.casefold() == "eco types" and value == _NON_LIVING:
-                dead.append(node)
-    graph.remove_edges_from(list(graph.in_edges(dead)))
+        else:
+            types = values
     survey = read_graph(graph, str(path), columns)
-    names = dict(zip(graph, survey.nodes, strict=True))
-    survey.note("Dropped the flows into non-living matter", [names[node] for node in dead])
+    dead = [name for name, code in zip(survey.nodes, types, strict=False) if code == _NON_LIVING]
+    survey.links = [link for link in survey.links if link.consumer not in dead]
+    survey.note("Dropped the flows into non-living matter", dead)
     return survey
 
 
@@ -75,31 +80,46 @@ def _lines(path: Path) -> list[_Line]:
     return lines
 
 
-def _add(graph: Any, line: _Line, row: int) -> None:
-    def vertex(word: str | int) -> int:
-        if int(word) not in graph:
+class _Network:
+    def __init__(self, graph: Any) -> None:
+        self.graph = graph
+        self.row = 0  # of a matrix
+        # After "*vertices 5 2", the rows of a matrix are 1 and 2, and its columns are 3 to 5.
+        self.first_column = 1
+
+    def vertex(self, word: str | int) -> int:
+        if int(word) not in self.graph:
             raise ModelError(f"there is no vertex {word}. Check the number after *vertices.")
         return int(word)
 
-    match line.section, line.words:
-        case "count", words:
-            if int(words[0]) > 10 * MOST_SPECIES:
-                raise ModelError(f"a web has at most {MOST_SPECIES} species.")
-            graph.add_nodes_from(range(1, int(words[0]) + 1))
-        case "*vertices", [node, *rest]:
-            graph.nodes[vertex(node)]["label"] = rest[0] if rest else node
-        case "*arcs", words:
-            # Options for drawing, which start with a letter, may follow in place of a weight.
-            weight = words[2] if words[2:] and not words[2][:1].isalpha() else None
-            graph.add_edge(
-                vertex(words[0]), vertex(words[1]), **({"weight": weight} if weight else {})
-            )
-        case "*arcslist", [node, *targets]:
-            graph.add_edges_from([(vertex(node), vertex(target)) for target in targets])
-        case "*matrix", words:
-            arcs = [(vertex(row), vertex(k), float(word)) for k, word in enumerate(words, 1)]
-            graph.add_weighted_edges_from([arc for arc in arcs if arc[2]])
-        case "*edges" | "*edgeslist", _:
-            raise ModelError("*edges do not say who eats whom. Write *arcs, from prey to predator.")
-        case _:
-            raise ModelError("this is not a Pajek network, which has *vertices and then *arcs.")
+    def add(self, line: _Line) -> None:
+        graph, vertex = self.graph, self.vertex
+        match line.section, line.words:
+            case "count", words:
+                if int(words[0]) > 10 * MOST_SPECIES:
+                    raise ModelError(f"a web has at most {MOST_SPECIES} species.")
+                graph.add_nodes_from(range(1, int(words[0]) + 1))
+                if words[1:] and words[1].isdecimal():
+                    self.first_column += int(words[1])
+            case "*vertices", [node, *rest]:
+                graph.nodes[vertex(node)]["label"] = rest[0] if rest else node
+            case "*arcs", words:
+                # Options for drawing, which start with a letter, may follow in place of a weight.
+                weight = {"weight": words[2]} if words[2:] and not words[2][:1].isalpha() else {}
+                graph.add_edge(vertex(words[0]), vertex(words[1]), **weight)
+            case "*arcslist", [node, *targets]:
+                graph.add_edges_from([(vertex(node), vertex(target)) for target in targets])
+            case "*matrix", words:
+                self.row += 1
+                columns = range(self.first_column, len(graph) + 1)
+                if len(words) != len(columns):
+                    raise ModelError(f"a row of this matrix needs {len(columns)} entries.")
+                for column, word in zip(columns, words, strict=True):
+                    if float(word):
+                        graph.add_edge(vertex(self.row), column, weight=float(word))
+            case "*edges" | "*edgeslist", _:
+                raise ModelError(
+                    "*edges do not say who eats whom. Write *arcs, from prey to predator."
+                )
+            case _:
+                raise ModelError("this is not a Pajek network, which has *vertices and then *arcs.")

@@ -56,8 +56,12 @@ def _rows(path: Path, values: Any, formulas: Any) -> Iterator[tuple[Any, ...]]:
         yield row
 
 
-def frame_table(frame: Any) -> Table:
-    """A DataFrame under its header. Its index is the first column, unless it only counts rows."""
+def frame_table(frame: Any, is_list: bool) -> Table:
+    """A DataFrame under its header. Its index is the first column, unless it only counts rows.
+
+    Where it is known to be a list of links, its columns keep their positions, and the index
+    follows them if it has a name.
+    """
     if frame.size > MOST_CELLS:
         raise ModelError(f"the DataFrame is larger than the limit of {MOST_CELLS:,} cells.")
     if frame.empty:
@@ -67,9 +71,12 @@ def frame_table(frame: Any) -> Table:
     header, numeric = list(frame.columns), [kind.kind in "biuf" for kind in frame.dtypes]
     rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     index, is_counter = list(frame.index), frame.index.dtype.kind in "iu"
-    if all(numeric) and is_counter and index == list(range(len(header))) != header:
-        index = header  # a square matrix with labels on its columns alone
-    if all(numeric) or not is_counter:
+    if is_list and frame.index.name is not None:
+        header = [*header, frame.index.name]
+        rows = [[*row, label] for label, row in zip(index, rows, strict=True)]
+    elif not is_list and (all(numeric) or not is_counter):
+        if is_counter and index == list(range(len(header))):
+            index = header  # a square matrix with labels on its columns alone
         header = [frame.index.name, *header]
         rows = [[label, *row] for label, row in zip(index, rows, strict=True)]
     table = table_of("DataFrame", [header, *rows], numbered=False)

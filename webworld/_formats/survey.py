@@ -72,9 +72,9 @@ class Survey:
         known = [
             (k, v) for k, v in zip(owners, values, strict=True) if v is not None and v != _UNKNOWN
         ]
-        if not (
-            name and known and type(next(iter(self.traits.get(name, owners)))) is type(owners[0])
-        ):
+        if not name or not known:
+            return False
+        if name in self.traits and type(next(iter(self.traits[name]))) is not type(owners[0]):
             return False
         for owner, value in known:
             self.traits.setdefault(name, {}).setdefault(owner, []).append(value)

@@ -20,6 +20,8 @@ MOST_CELLS = 5_000_000
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "?")
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,' ]*|[.,]\d+)([eE][+\-−]?\d+)? ?%?")
+_GROUPED = re.compile(r"([+-]?(?!0)\d{1,3}([.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
+_COMMENT = re.compile(r"(?m)^(#+|%)( [^\n]*)?$|^##[^\n]*")
 
 
 class Row(NamedTuple):
@@ -112,12 +114,12 @@ class Table:
     def _plain(self, cell: str, row: Row) -> str:
         digits = re.sub(r"(?<=\d)[' ](?=\d{3})| ?%", "", cell).replace("−", "-")
         marks = re.findall("[.,]", digits)
-        if grouped := re.fullmatch(r"(\d{1,3}([.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?", digits):
+        if grouped := _GROUPED.fullmatch(digits):
             if len(marks) > 1:
                 return f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}"
             # One mark before three digits may part thousands, unless the file shows otherwise.
             usual = "," if self.delimiter == ";" and marks == [","] else "."
-            if digits[0] != "0" and set(marks) != (self._decimal_marks or {usual}):
+            if set(marks) != (self._decimal_marks or {usual}):
                 raise self.error(
                     f"'{cell}' may have a decimal mark or a thousands separator. Write numbers"
                     " with a decimal point and no separator.",
@@ -129,12 +131,12 @@ class Table:
     def _decimal_marks(self) -> set[str]:
         """The marks of those numbers that can be read in only one way."""
         clear = re.compile(r"[\d.,' ]*([.,])(\d{1,2}|\d{4,}) ?%?|0([.,])\d+")
-        matches = (clear.fullmatch(cell) for row in self.rows for cell in row.cells)
+        matches = (clear.fullmatch(cell.lstrip("+-−")) for row in self.rows for cell in row.cells)
         return {match[1] or match[3] for match in matches if match}
 
 
 def read_table(path: str | os.PathLike[str]) -> Table:
-    table, text = Table(os.fspath(path), []), read_text(path)
+    table, text = Table(os.fspath(path), []), _COMMENT.sub("", read_text(path))
     if sum(map(text.count, "\n\t;,| ")) > MOST_CELLS:
         raise table.error(f"the table is larger than the limit of {MOST_CELLS:,} cells.")
     declared = re.match(r'\s*"?sep=(.)"?\n', text, re.IGNORECASE)
@@ -183,13 +185,8 @@ def folded(label: str) -> str:
 
 
 def _split(text: str, delimiter: str) -> list[Row]:
-    # In strict mode a space after a closing quote is an error too.
-    text = (
-        re.sub(rf'"[ \xa0]+(?={re.escape(delimiter)}|\n|$)', '"', text)
-        if delimiter != " "
-        else text
-    )
-    text = re.sub(r"(?m)^(#+|%)( [^\n]*)?$|^##[^\n]*", "", text)
+    if delimiter != " ":  # in strict mode, a space after a closing quote is an error
+        text = re.sub(rf'"[ \xa0]+(?={re.escape(delimiter)}|\n|$)', '"', text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     rows = [_row(reader.line_num, raw, len(raw)) for raw in reader]
     return [row for row in rows if row.cells]
