@@ -12,6 +12,9 @@ from crn._files import read_text
 
 # A spreadsheet's #N/A or #DIV/0! is no comment.
 _NO_DATA = re.compile(r"sep=|#(?![A-Z][A-Z/0]*[!?A]\s*([,;\t]|$))")
+_THOUSANDS = re.compile(r"[-+−]?(?!0)\d{1,3},\d{3}")
+
+Line = tuple[str, list[str]]  # its place, and its cells up to the last that holds anything
 
 
 def read_columns(
@@ -27,34 +30,53 @@ def read_columns(
     start = next((at for at, (_, cells) in enumerate(lines) if cells), None)
     if start is None:
         raise located(path, "the file has no rows of numbers.")
-    where, first = lines[start]
+    first = lines[start][1]
+    for where, cells in lines:
+        if len(cells) > len(first):
+            raise located(
+                where,
+                f"expected no more cells than the first line's {len(first)}, but found "
+                f"{len(cells)}. If that line is a title, start it with #.",
+            )
     has_header = all(_number(cell) is None for cell in first)
     headings = first if has_header else [""] * len(first)
-    columns, rows, marks = choose(headings, where), [], set()
-    # In a file of one column, an empty line is an empty cell.
-    for where, cells in (line for line in lines[start + has_header :] if line[1] or not first[1:]):
-        if len(cells) > len(headings):
-            raise located(
-                where, f"expected {len(headings)} cells as in the first line, not {len(cells)}."
-            )
-        used = [cells[at] if at < len(cells) else "" for at in columns]
-        for cell in (cell for cell in used if _number(cell) is None):
-            raise located(
-                where, f"expected a number, with no mark of thousands, but found {cell!r:.40}."
-            )
-        marks |= {mark for cell in used for mark in ",." if mark in cell}
+    columns = choose(headings, lines[start][0])
+    rows = [
+        (where, [cells[at] if at < len(cells) else "" for at in columns])
+        for where, cells in lines[start + has_header :]
+        if cells or len(first) == 1  # in a file of one column, an empty line is an empty cell
+    ]
+    if not rows:
+        raise located(path, "the file has no rows of numbers.")
+    return [headings[at] for at in columns], np.array(_numbers(rows), float)
+
+
+def _numbers(rows: list[Line]) -> list[list[float | None]]:
+    """A comma is a decimal mark, unless all the commas could be marks of thousands."""
+    commas = [(where, cell) for where, cells in rows for cell in cells if "," in cell]
+    numbers, marks = [], set()
+    for where, cells in rows:
+        numbers.append([*map(_number, cells)])
+        if None in numbers[-1]:
+            cell = cells[numbers[-1].index(None)]
+            found = f"{cell!r:.40}" if cell else "an empty cell"
+            raise located(where, f"expected a plain number, but found {found}.")
+        marks |= {mark for cell in cells for mark in ",." if mark in cell}
         if len(marks) > 1:
             raise located(
                 where, "both '.' and ',' stand in numbers. Remove the marks of thousands."
             )
-        rows.append([*map(_number, used)])
-    if not rows:
-        raise located(path, "the file has no rows of numbers.")
-    return [headings[at] for at in columns], np.array(rows, float)
+    if commas and all(_THOUSANDS.fullmatch(cell) for _, cell in commas):
+        where, cell = commas[0]
+        raise located(
+            where,
+            f"the comma in '{cell}' may mark decimals or thousands. Write numbers as in 1234.5.",
+        )
+    return numbers
 
 
-def _lines(path: str) -> Iterator[tuple[str, list[str]]]:
-    """Each line's place, and its cells up to the last that holds anything."""
+def _lines(path: str) -> Iterator[Line]:
+    """All but the comments."""
     text = read_text(path)
     first = next((x for x in text.split("\n") if x.strip() and not _NO_DATA.match(x)), "")
     separator = next((each for each in "\t;" if each in first), ",")
@@ -71,11 +93,7 @@ def _lines(path: str) -> Iterator[tuple[str, list[str]]]:
 
 
 def _number(cell: str) -> float | None:
-    """A comma is a decimal mark, unless it could be a mark of thousands."""
-    whole, comma, decimals = cell.replace("\N{MINUS SIGN}", "-").partition(",")
-    if comma and len(decimals) == 3 and whole.lstrip("-")[:1] != "0":
-        return None
     try:
-        return float(f"{whole}.{decimals}" if comma else whole)
+        return float(cell.replace("\N{MINUS SIGN}", "-").replace(",", "."))
     except ValueError:
         return None

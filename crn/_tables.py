@@ -62,9 +62,10 @@ def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Iterable[obj
     Args:
         path: the file, or "-" for standard output.
         header: the names of the columns.
-        rows: the cells. A string stays text in a spreadsheet, as with `spreadsheet_text`.
+        rows: a cell for each column. A string stays text, as with `spreadsheet_text`.
     """
-    write_blocks(path, header, ([*map(text_cell, row)] for row in rows))
+    cells = ([text_cell(cell) for cell, _ in zip(row, header, strict=True)] for row in rows)
+    write_blocks(path, header, cells)
 
 
 def write_blocks(path: PathLike, header: Sequence[str], blocks: Iterable[list[object]]) -> None:

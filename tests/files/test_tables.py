@@ -1,6 +1,7 @@
 import csv
 
 import numpy as np
+import pytest
 
 from crn.files import table_lines, write_csv
 
@@ -17,3 +18,9 @@ def test_csv_keeps_text_as_text_and_numbers_as_numbers(tmp_path):
     with open(tmp_path / "t.csv", encoding="utf-8", newline="") as file:
         read = list(csv.reader(file))
     assert read == [["name", "'-x"], ["'=1+1", "-2.5"], ['say "é", 5%s', "3"], ["", ""]]
+
+
+def test_a_long_row_is_not_folded_into_two(tmp_path):
+    with pytest.raises(ValueError, match="shorter"):
+        write_csv(tmp_path / "t.csv", ["a", "b"], [(1, 2, 3, 4)])
+    assert not list(tmp_path.iterdir())
