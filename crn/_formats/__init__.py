@@ -24,9 +24,10 @@ _WRITERS = {".crn": "text", ".xml": "sbml", ".sbml": "sbml"}
 
 def read(path: Path, data: Any = None) -> Model:
     module = _module(path, _READERS, "read")
-    if data and path.suffix.lower() != ".crn":
+    has_data = bool(data) if isinstance(data, Mapping) else data is not None
+    if has_data and path.suffix.lower() != ".crn":
         raise located(str(path), "only .crn files take data. Pass values= to crn.simulate.")
-    model: Model = module.read(path, data) if data else module.read(path)
+    model: Model = module.read(path, data) if has_data else module.read(path)
     return model
 
 

@@ -30,14 +30,5 @@ def _blocks(grid: Grid) -> Iterator[list[object]]:
         whole = (values == np.rint(values)) & (np.abs(values) < 1e16)  # as far as floats end in .0
         cells = np.where(whole, values, 0).astype(np.int64).astype(object)
         cells[~whole] = values[~whole]
-        yield (
-            np.column_stack(
-                [
-                    *map(np.take, keys, places),
-                    *(each[places[: each.ndim]] for each in extras),
-                    cells,
-                ]
-            )
-            .ravel()
-            .tolist()
-        )
+        leading = [*map(np.take, keys, places), *(each[places[: each.ndim]] for each in extras)]
+        yield np.column_stack([*leading, cells]).ravel().tolist()

@@ -4,7 +4,7 @@ import os
 from importlib.util import find_spec
 from pathlib import Path
 
-from crn._errors import ModelError, located, suggestion
+from crn._errors import ModelError, located
 from crn._files import PathLike, checked_path, is_stream
 
 DATA = (".csv", ".nc")
@@ -18,9 +18,8 @@ def checked_extension(path: PathLike, allowed: tuple[str, ...]) -> str:
     if not extension and is_stream(path):
         return allowed[0]
     if extension not in allowed:
-        choices = f"{', '.join(allowed[:-1])} or {allowed[-1]}"
-        hint = suggestion(extension, allowed)
-        raise located(os.fspath(path), f"the name must end in {choices}.{hint}")
+        choices = " or ".join(filter(None, [", ".join(allowed[:-1]), allowed[-1]]))
+        raise located(os.fspath(path), f"the name must end in {choices}.")
     if extension == ".nc":
         require("NetCDF", *NETCDF_PACKAGES)
     return extension

@@ -70,6 +70,9 @@ class Outcome(ABC):
     def _columns(self) -> dict[str, int]:
         return {name: column for column, name in enumerate(self.names)}
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._columns
+
     def _find(self, name: str) -> list[int]:
         """The column of a name, or the columns of a family."""
         if not isinstance(name, str):

@@ -86,9 +86,6 @@ class Result(Outcome):
         """Values of shape (runs, points), or (runs, points, members) for a family's name."""
         return self._values(name)
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._columns
-
     def __iter__(self) -> Iterator[str]:
         return iter(self.names)
 

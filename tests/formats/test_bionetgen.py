@@ -192,3 +192,9 @@ def test_table_functions(tmp_path, formula, area):
     net.save(tmp_path / "saved.crn")
     for each in (net, crn.load(tmp_path / "saved.crn")):
         assert solve(each, "Bound") == approx([4 + area])
+
+
+def test_mratio_of_an_endless_chain_is_refused(tmp_path):
+    chain = "".join(f"{n + 5} p{n + 1} p{n}+1\n" for n in range(2000))
+    with pytest.raises(crn.ModelError, match="too long a chain"):
+        load(tmp_path, "0 2 A0", "5*k", f"mratio(1,2,p2000)\n{chain}p0 1")

@@ -170,11 +170,27 @@ def test_a_periodic_event_keeps_its_exact_times(tmp_path, t_start):
 
 
 @pytest.mark.parametrize(
+    ("timing", "t_start", "doses"),
+    [
+        ("every 0.3 then X = X + 1", 2.1, [1, 4]),
+        ("every 0.7 from -2.1 then X = X + 1", 0, [1, 2]),
+        ("every 0.1 from -0.3 then X = X + 1 with fires_at_start = false", 0, [0, 10]),
+    ],
+)
+def test_a_run_may_start_on_one_of_a_periodic_events_times(tmp_path, timing, t_start, doses):
+    net, path = exported(tmp_path, f"species X = 0\nevent {timing}")
+    for each in (net, crn.load(path)):
+        result = crn.simulate(each, t_start + 1, t_start=t_start, points=2, method="ode")
+        assert result["X"][0].tolist() == doses
+
+
+@pytest.mark.parametrize(
     ("statement", "message"),
     [
         ("r: X -> 0, k = 1 then X after 2", "'r' has delayed products"),
         ("r: 0 -> geometric(0.5) X, k = 1", "'r' has a burst"),
         ("parameter p = mod(normal(0, 1), 2)", "repeat the draw"),
+        ("table f = {(0, 0), (1, 1)}\nparameter p = f(uniform(0, 1))", r"f\(...\) would repeat"),
     ],
 )
 def test_what_sbml_cannot_hold_is_refused(tmp_path, statement, message):
@@ -189,3 +205,16 @@ def test_stored_titles_units_and_draws_still_open(name):
     assert (model.by_name["s1"].title, model.rules[0].title) == ("glucose", "uptake")
     assert (model.molecules_per_unit, model.events[0].rounds) == (6e14, True)
     assert model.by_name["s1"].value.value == "poisson"
+
+
+@pytest.mark.parametrize("size", ["many", "nan", "-1"])
+def test_a_damaged_unit_is_refused(tmp_path, size):
+    text = exported(tmp_path, "molecules_per_unit 7\nspecies X = 1")[1].read_text()
+    with pytest.raises(crn.ModelError, match="moleculesPerUnit must be a number"):
+        sbml.load_text(tmp_path, text.replace('"7.0"', f'"{size}"'))
+
+
+@pytest.mark.parametrize("name", ["model-1.crn", "export-1.xml"])
+def test_an_array_is_no_data(name):
+    with pytest.raises(crn.ModelError, match="data"):
+        crn.load(ROOT / "tests/stored" / name, np.ones(3))

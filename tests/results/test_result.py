@@ -185,3 +185,10 @@ def test_summary():
     headline, _, row = made(["X"], [[[5], [1]], [[5], [3]], [[5], [8]]], 4).summary().splitlines()
     assert headline == "3 runs, method direct, seed 4, 27 firings"
     assert row.split() == ["X", "5", "4", f"{13**0.5:.6g}", "1", "8"]
+
+
+def test_a_trace_knows_its_names_and_its_one_kind_of_table(tmp_path):
+    path = crn.trace(crn.parse("species X = 3\nX -> 0, k = 1"), 1, seed=1)
+    assert "X" in path and "Y" not in path
+    with pytest.raises(crn.ModelError, match=r"must end in \.csv\.$"):
+        path._save(tmp_path / "path.nc", (".csv", ".nc"))

@@ -45,7 +45,10 @@ def parse(text: str, source: str) -> Model:
     if not blocks["species"]:
         raise located(source, "no species were found. Is this a BioNetGen .net file?")
     model = _Reader(blocks, Path(source).parent).model(Path(source).stem)
-    return with_ratios(model) if MRATIO in text else model
+    try:
+        return with_ratios(model) if MRATIO in text else model
+    except RecursionError:
+        raise located(source, "mratio depends on too long a chain of parameters.") from None
 
 
 def _lines(text: str, source: str) -> Iterator[Line]:

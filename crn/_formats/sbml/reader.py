@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from crn._errors import located
@@ -55,7 +57,6 @@ def _translate(source: Source) -> Model:
     quantities = read_quantities(symbols)
     rules = tuple(reactions.rules(quantities))
     is_unnamed = source.is_ours or model.getId() == "__main"  # which Antimony makes up
-    saved = source.note(model).get("moleculesPerUnit", "0")
     return Model(
         tuple(quantities.values()),
         rules,
@@ -64,8 +65,16 @@ def _translate(source: Source) -> Model:
         ode_only=tuple(dict.fromkeys([*source.ode_only, *reactions.ode_only])),
         name=model.getName() or ("" if is_unnamed else source.respell(model.getId())),
         notes=source.note(model).get("notes", ""),
-        molecules_per_unit=float(saved) if source.is_ours else reactions.molecules_per_unit,
+        molecules_per_unit=_saved_unit(source) if source.is_ours else reactions.molecules_per_unit,
     )
+
+
+def _saved_unit(source: Source) -> float:
+    saved = source.note(source.model).get("moleculesPerUnit", "0")
+    with suppress(ValueError):
+        if 0 <= float(saved) < math.inf:
+            return float(saved)
+    raise located(source.path, f"moleculesPerUnit must be a number above 0, not {saved!r:.40}.")
 
 
 def _events(symbols: Symbols, taken: set[str]) -> Iterator[Event]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from decimal import Decimal
 
@@ -22,10 +23,10 @@ def in_sbml_terms(model: Model) -> Model:
                 rule.where, f"'{rule.name}' has {what}, which SBML cannot hold. Save as .crn."
             )
     for part in model.parts:
-        if any(node.op == "mod" and has_draw(node) for node in nodes_of(part)):
-            raise located(
-                part.where, "SBML's form of mod(...) would repeat the draw in it. Draw it first."
-            )
+        for node in nodes_of(part):
+            if node.op in ("mod", "table") and has_draw(node):
+                form = f"SBML's form of {node.value or node.op}(...)"
+                raise located(part.where, f"{form} would repeat the draw in it. Draw it first.")
     model = scalar_model(model)
     quantities = dict(model.by_name)
     events: dict[str, Event] = {}
@@ -50,16 +51,16 @@ def in_sbml_terms(model: Model) -> Model:
 
 def _first_number(event: Event, first: Expr, period: Expr) -> Expr:
     """How many of a periodic event's times are past when the run starts."""
-    periods = (TIME - first) / period
-    past = call("ceil", periods) if event.fires_at_start else call("floor", periods) + ONE
-    return call("max", past, ZERO)
+    nearest = call("floor", (TIME - first) / period + num(0.5))
+    is_past = call("lt" if event.fires_at_start else "le", _moment(first, period, nearest), TIME)
+    return call("max", nearest + is_past, ZERO)
 
 
 def _moment(first: Expr, period: Expr, number: Expr) -> Expr:
     """Decimals are scaled to whole numbers, so that three periods of 0.1 are exactly 0.3."""
-    if first.op == period.op == "num":
+    if first.op == period.op == "num" and math.isfinite(first.value + period.value):
         decimals = [Decimal(repr(each.value)).normalize() for each in (first, period)]
-        places = max(-int(each.as_tuple().exponent) for each in decimals if each.is_finite())
+        places = max(-int(each.as_tuple().exponent) for each in decimals)
         if 0 < places <= 12:
             first, period = (num(float(each.scaleb(places))) for each in decimals)
             return (first + number * period) / num(10**places)
