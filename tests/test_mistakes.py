@@ -49,9 +49,17 @@ def test_one_note_is_not_taken_letter_by_letter():
     assert webworld.Web(["a"], [[0, 0], [1, 0]], 10, notes="a guess").notes == ("a guess",)
 
 
-def test_two_values_in_one_option(capsys):
-    assert main(["simulate", str(SIR), "--t-end", "1", "--set", "beta=1e-3,gamma=2"]) == 2
-    assert "its own --set" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--set beta=1e-3,gamma=2", "its own --set"),
+        ("--size many", "--size: 'many' is not a number"),
+        ("--trace 0 --summary", "Leave out --vary, --summary"),
+    ],
+)
+def test_options(options, message, capsys):
+    assert main(["simulate", str(SIR), "--t-end", "1", *options.split()]) == 2
+    assert message in capsys.readouterr().err
 
 
 def test_csv_reaches_an_output_that_takes_only_text():

@@ -65,12 +65,15 @@ def parse_settings(settings: Sequence[str] | None, flag: str = "--set") -> dict[
             raise ModelError(f"{flag} {setting}: give each NAME=VALUE its own {flag}.")
         if name in values:
             raise ModelError(f"{flag} gives '{name}' twice. Keep one.")
-        try:
-            values[name] = float(number.replace("\N{MINUS SIGN}", "-"))
-        except ValueError:
-            message = f"{flag} {setting}: '{number}' is not a number such as 0.5 or 2e-4."
-            raise ModelError(message) from None
+        values[name] = parse_number(number, f"{flag} {setting}")
     return values
+
+
+def parse_number(text: str, option: str) -> float:
+    try:
+        return float(text.replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        raise ModelError(f"{option}: '{text}' is not a number such as 0.5 or 2e-4.") from None
 
 
 def refuse_to_overwrite(output: str, inputs: Iterable[object]) -> None:

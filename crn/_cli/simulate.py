@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 from typer import Option
@@ -15,6 +15,7 @@ from crn._cli.arguments import (
     ModelPath,
     Settings,
     joined,
+    parse_number,
     parse_settings,
     refuse_to_overwrite,
 )
@@ -53,11 +54,11 @@ def simulate_and_deliver(
     t_start: Annotated[float, Option(metavar="T", help="The time of the initial amounts.")] = 0,
     points: Annotated[int, Option(metavar="N", help="Evenly spaced output times.")] = 101,
     method: Annotated[
-        str, Option(metavar="M", help=f"{', '.join(METHODS)}. auto is exact.")
+        str, Option(metavar="M", help=f"One of {', '.join(METHODS)}. auto picks an exact one.")
     ] = "auto",
     runs: Annotated[int, Option(metavar="N", help="Independent runs.")] = 1,
     seed: Annotated[
-        int | None, Option(metavar="S", help="Repeats a run. Drawn and shown if absent.")
+        int | None, Option(metavar="S", help="The random seed. Default: a new one, which is shown.")
     ] = None,
     workers: Annotated[int | None, Option(metavar="N", help="Threads. Default: all cores.")] = None,
     scheduler: Annotated[
@@ -69,7 +70,7 @@ def simulate_and_deliver(
     settings: Settings = None,
     record: Annotated[
         list[str] | None,
-        Option(metavar="NAMES", help="Keep these in place of the usual ones. Repeatable."),
+        Option(metavar="NAMES", help="Keep only these quantities, parted by commas. Repeatable."),
     ] = None,
     rtol: Annotated[
         float | None,
@@ -107,11 +108,17 @@ def simulate_and_deliver(
         ),
     ] = None,
     trace: Annotated[
-        int | None, Option(metavar="RUN", help="Keep every firing of this run, from 0.")
+        int | None, Option(metavar="RUN", help="Keep every firing of this run. The first is run 0.")
     ] = None,
 ) -> None:
-    for path, allowed in ((output, formats.DATA), (plot, formats.PICTURES)):
-        if path is not None and (path, allowed) != (_STANDARD_OUTPUT, formats.DATA):
+    if trace is not None and (read_grid or summary or per_run or scheduler or rtol or atol):
+        raise ModelError(
+            "--trace makes one exact run on this machine. Leave out --vary, --summary, --per-run,"
+            " --scheduler, --rtol and --atol."
+        )
+    tables = formats.DATA if trace is None else (".csv",)
+    for path, allowed in ((output, tables), (plot, formats.PICTURES)):
+        if path is not None and (path, allowed) != (_STANDARD_OUTPUT, tables):
             check_writable(path)
             formats.checked_extension(path, allowed)
             refuse_to_overwrite(path, [*load.keywords.values(), per_run, start])
@@ -145,10 +152,6 @@ def simulate_and_deliver(
     result: Outcome
     try:
         if trace is not None:
-            if grid or summary or per_run or scheduler or rtol or atol:
-                raise ModelError(
-                    "--trace makes one exact run here. Leave out the options of ensembles."
-                )
             kept = ("seed", "t_start", "method", "values", "record", "until", "start")
             result = crn.trace(
                 network, t_end, run=trace, **{name: arguments[name] for name in kept}
@@ -172,15 +175,18 @@ def simulate_and_deliver(
 
 
 def _sized(network: crn.Network, size: str | None) -> crn.Network:
-    if size is None or size == "units":
-        return network.scaled() if size else network
-    return network.scaled(parse_settings([f"N={size}"], "--size")["N"])
+    if size is None:
+        return network
+    return network.scaled(None if size == "units" else parse_number(size, "--size"))
 
 
 def _values_by_run(path: str) -> dict[str, Any]:
-    names, rows = read_columns(
-        path, lambda first, _: range(bool(first[1:]) and first[0] == "" != first[1], len(first))
-    )
+    def columns(header: Sequence[str], _: object) -> range:
+        # pandas and R write a first column of row labels, with no heading.
+        labelled = len(header) > 1 and not header[0] and header[1]
+        return range(1 if labelled else 0, len(header))
+
+    names, rows = read_columns(path, columns)
     if not all(names) or len(set(names)) < len(names):
         raise located(path, "the first line must name each column, once.")
     return dict(zip(names, rows.T, strict=True))

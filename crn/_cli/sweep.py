@@ -14,7 +14,10 @@ from crn._cli.simulate import simulate_and_deliver
 from crn._errors import ModelError
 from crn._limits import RANGE_ROWS
 
-_FORMS = "NAME=1,2,5 or NAME=FIRST:LAST:COUNT, with :log for equal ratios"
+_FORMS = (
+    "Write NAME=1,2,5 for a list, or NAME=FIRST:LAST:COUNT for even steps."
+    " If both ends are positive, a further :log gives equal ratios."
+)
 
 
 def sweep_command(loader: Loader, *, observables_only: bool = False) -> Command:
@@ -29,7 +32,7 @@ def sweep_command(loader: Loader, *, observables_only: bool = False) -> Command:
 
 def _with_vary(
     load: functools.partial[crn.Network],
-    vary: Annotated[list[str], Option(metavar="NAME=VALUES", help=f"{_FORMS}. Repeatable.")],
+    vary: Annotated[list[str], Option(metavar="NAME=VALUES", help=f"{_FORMS} Repeatable.")],
 ) -> crn.Network:
     return load()
 
@@ -42,7 +45,7 @@ def _grid(load: functools.partial[crn.Network]) -> dict[str, np.ndarray]:
             raise ModelError(f"--vary gives '{name}' twice. Keep one.")
         values = _values(text.replace("\N{MINUS SIGN}", "-"))
         if not name or values is None:
-            raise ModelError(f"--vary {option}: write {_FORMS} between positive ends.")
+            raise ModelError(f"Cannot read --vary {option}. {_FORMS}")
         grid[name] = values
     return grid
 

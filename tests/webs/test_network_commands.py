@@ -53,6 +53,25 @@ def test_a_parameter_keeps_its_name_beside_a_species(rows, tmp_path):
     assert (start["d"], end["P4"]) == (6, 0)
 
 
+def test_a_schemes_own_parameter_has_no_range(rows, tmp_path):
+    scheme = tmp_path / "mortal.crn"
+    scheme.write_text('extends "lotka-volterra"\nparameter mu = 1')
+    command = f"simulate island-a --scheme {scheme} --t-end 0.01 --method ode --record mu"
+    assert rows(f"{command} --set mu=2")[0]["mu"] == 2
+
+
+def test_a_species_that_is_set_to_0_is_absent_from_the_steady_start(rows):
+    command = "simulate island-a --variant IIa --omega 10 --t-end 0.01 --start steady"
+    start = rows(f"{command} --set H1=0 --set H2=0")[0]
+    assert start["H1"] == start["H2"] == 0 < start["P1"]
+
+
+def test_the_table_of_a_reduction_ends_at_the_last_resource(capsys):
+    assert main(["reduce", "island-a", "--variant", "parent", "--points", "26"]) == 0
+    _, _, first, *_, last = (line.split()[0] for line in capsys.readouterr().out.splitlines())
+    assert (first, last) == ("920", "10")
+
+
 def test_analyze_gives_the_resting_point(capsys):
     assert main(["analyze", "island-a", "--variant", "IIa", "--omega", "100"]) == 0
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]
@@ -63,7 +82,16 @@ def test_analyze_gives_the_resting_point(capsys):
     ("command", "message"),
     [
         ("simulate island-a --t-end 1 --set h2=3", "Did you mean 'H2'"),
-        ("simulate island-a --t-end 1 --set H2=-3", "H2"),
+        ("simulate island-a --t-end 1 --set H2=-3 --method ode", "'H2': population must be"),
+        ("simulate island-a --t-end 1 --set lambda=2 --method ode", "from 0 to 1, not 2"),
+        ("simulate island-a --t-end 1 --set omega=0", "omega must be a number above 0"),
+        ("sweep island-a --t-end 1 --vary mu=0.1,2 --method ode", "from 0 to 1, not 2"),
+        ("sweep island-a --t-end 1 --vary mu=0:2:3", "from 0 to 1, not 2"),
+        ("sweep island-a --t-end 1 --vary H2=1:", "Cannot read --vary H2=1:"),
+        ("draw island-a --t-end 1 -o - --set d=-1", "death must be a number of 0 or more"),
+        ("simulate island-a --t-end 1 --set H2=7 --size 10", "'H2' with --size"),
+        ("simulate island-a --t-end 1 --set H2=7 --start earlier.nc", "'H2' with --start"),
+        ("sweep island-a --t-end 1 --vary H2=0,9 --start steady", "'H2' with --start"),
         ("sweep island-a --t-end 1 --variant Ib --vary mu=0,1", "no such name"),
         ("simulate island-a --t-end 1 --scheme lotka-voltera", "Did you mean 'lotka-volterra'"),
         ("island island-a --method hybird", "hybird"),

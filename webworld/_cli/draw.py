@@ -11,13 +11,13 @@ from crn import ModelError, cli
 from crn.files import write_csv
 from webworld._cli import studies
 from webworld._cli.arguments import PREPARING, Mu, Omega, Scheme, Variant, takes_web
+from webworld._cli.changes import changeable, read_changes
 from webworld._inputs import Inputs
 from webworld._measures.drawing import paint
 from webworld._measures.flows import HEADER, flows
-from webworld._network import DEFAULT_MU, closed
+from webworld._network import DEFAULT_MU
 from webworld._populations import populated
 from webworld._schemes import DEFAULT_VARIANT, chosen
-from webworld._starts import settable
 from webworld._web import Web
 
 _DEFAULT = "web.png"
@@ -76,8 +76,7 @@ def draw(
     with cli.progress(None, PREPARING):
         web = populated(web)
     if t_end is not None:
-        inputs = Inputs(web, mu, omega)
-        net = settable(closed(chosen(variant, scheme), inputs), inputs, values)
+        net, _ = changeable(chosen(variant, scheme), Inputs(web, mu, omega), read_changes(settings))
         options = {"method": method, "runs": runs, "seed": seed, "workers": workers}
         measured = flows(net, t_end, after=after, values=values, client=scheduler, **options)
     studies.save_plot(picture, lambda ax: paint(ax, web, flows=measured, resize=True))

@@ -18,7 +18,8 @@ def evolve(
     variant: Variant = "parent",
     mu: studies.Mu = None,
     interval: Annotated[
-        float | None, Option(metavar="T", help="Time between speciations, if stochastic: 10.")
+        float | None,
+        Option(metavar="T", help="Time between speciations, if stochastic. Default: 10."),
     ] = None,
     scheme: Scheme = None,
     output: Annotated[

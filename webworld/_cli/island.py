@@ -24,13 +24,17 @@ def island(
     seed: studies.Seed = None,
     immigration: Annotated[
         float | None,
-        Option(metavar="X", help=f"Arrivals of each species in unit time: {IMMIGRATION:g}."),
+        Option(
+            metavar="X", help=f"Arrivals of each species in unit time. Default: {IMMIGRATION:g}."
+        ),
     ] = None,
     duration: Annotated[
-        float | None, Option(metavar="T", help=f"How long immigration lasts: {DURATION:g}.")
+        float | None,
+        Option(metavar="T", help=f"How long immigration lasts. Default: {DURATION:g}."),
     ] = None,
     quiet: Annotated[
-        float | None, Option(metavar="T", help=f"The time from then to the census: {QUIET:g}.")
+        float | None,
+        Option(metavar="T", help=f"The time from then to the census. Default: {QUIET:g}."),
     ] = None,
     scheme: Scheme = None,
     method: studies.Method = "auto",

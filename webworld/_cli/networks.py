@@ -1,23 +1,23 @@
 """`webworld simulate`, `sweep`, `analyze` and `show`: the commands of crn, on a web's network."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import crn
 from crn import cli
 from webworld._cli.arguments import PREPARING, Mu, Omega, Scheme, Variant, takes_web
+from webworld._cli.changes import changeable, read_changes
 from webworld._inputs import Inputs
-from webworld._network import DEFAULT_MU, closed
+from webworld._network import DEFAULT_MU
 from webworld._schemes import DEFAULT_VARIANT, chosen
-from webworld._starts import settable
 from webworld._web import Web
 
 Command = Callable[..., None]
 
 
 def _on_a_web(with_options: Callable[..., Command], purpose: str, **how: bool) -> Command:
-    def command(changed: Sequence[str]) -> Command:
+    def command(options: Mapping[str, Any]) -> Command:
         def load(
             web: Web,
             variant: Variant = DEFAULT_VARIANT,
@@ -25,19 +25,35 @@ def _on_a_web(with_options: Callable[..., Command], purpose: str, **how: bool) -
             omega: Omega = 1,
             scheme: Scheme = None,
         ) -> crn.Network:
+            changes = read_changes(options.get("settings"), options.get("vary"))
             with cli.progress(None, PREPARING):
-                reactions, inputs = chosen(variant, scheme), Inputs(web, mu, omega)
-                return settable(closed(reactions, inputs), inputs, changed)
+                net, species = changeable(chosen(variant, scheme), Inputs(web, mu, omega), changes)
+            for name in species:
+                _check_starting_number(name, options)
+            return net
 
         load.__doc__ = purpose
         return with_options(takes_web(load), **how)
 
-    @functools.wraps(command(()))
+    @functools.wraps(command({}))
     def run(**arguments: Any) -> None:
-        changes = [*(arguments.get("settings") or ()), *(arguments.get("vary") or ())]
-        command([text.rpartition("=")[0].strip() for text in changes])(**arguments)
+        command(arguments)(**arguments)
 
     return run
+
+
+def _check_starting_number(species: str, options: Mapping[str, Any]) -> None:
+    """Refuse the options under which the species would not start at the number given for it."""
+    if options.get("size"):
+        raise crn.ModelError(f"Cannot set '{species}' with --size. Scale the web with --omega.")
+    start = options.get("start")
+    # --set, but not --vary, comes before the search for a steady state.
+    leads_to_rest = start == "steady" and species in cli.parse_settings(options["settings"])
+    if start and not leads_to_rest:
+        raise crn.ModelError(
+            f"Cannot set '{species}' with --start, which gives the starting numbers itself."
+            " Leave it out, or set single states, as in --set hungry[H2,P1]=0."
+        )
 
 
 simulate = _on_a_web(

@@ -20,7 +20,7 @@ def reduce(
     variant: Variant = DEFAULT_VARIANT,
     mu: studies.Mu = None,
     decay: Annotated[
-        float | None, Option(metavar="X", help="The resource's factor in unit time: 0.92.")
+        float | None, Option(metavar="X", help="The resource's factor in unit time. Default: 0.92.")
     ] = None,
     runs: studies.Runs = 1,
     seed: studies.Seed = None,
@@ -52,7 +52,7 @@ def reduce(
             client=scheduler,
             checkpoint=path,
         )
-        studies.deliver(study, output, shown_rows=13)
+        studies.deliver(study, output)
         studies.save_plot(plot, partial(_plot, study, runs))
 
 

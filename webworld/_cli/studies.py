@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from typer import Option
 
 from crn import ModelError, cli
@@ -17,13 +18,18 @@ from webworld._studies.checkpoint import read
 
 Mu = Annotated[
     float | None,
-    Option(metavar="X", help="In variant II, the chance that a newborn picks its prey anew: 0.1."),
+    Option(
+        metavar="X",
+        help="In variant II, the chance that a newborn picks its prey anew. Default: 0.1.",
+    ),
 ]
 Method = Annotated[
     str, Option(metavar="M", help="As for simulate: auto is exact, and hybrid approximate.")
 ]
 Runs = Annotated[int, Option(metavar="N", help="Independent runs.")]
-Seed = Annotated[int | None, Option(metavar="S", help="Repeats a run. Drawn and shown if absent.")]
+Seed = Annotated[
+    int | None, Option(metavar="S", help="The random seed. Default: a new one, which is shown.")
+]
 Workers = Annotated[int | None, Option(metavar="N", help="Threads. Default: all cores.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on this dask scheduler's workers.")
@@ -41,6 +47,7 @@ CheckpointFile = Annotated[
 ]
 
 _PICTURES = (".png", ".pdf", ".svg")
+_SHOWN_ROWS = 13
 
 
 def check_outputs(
@@ -81,30 +88,35 @@ def resumable(checkpoint: str | None, output: str | None, plot: str | None) -> I
         Path(path).unlink(missing_ok=True)
 
 
-def deliver(study: Study, output: str | None, shown_rows: int = 1) -> None:
-    """Write the censuses, or print their means at up to `shown_rows` resources."""
+def deliver(study: Study, output: str | None) -> None:
+    """Write the censuses, or print their means at some resources from the first to the last."""
     seed = "" if study.seed is None else f", seed {study.seed}"
     if output:
         study.save(output)
-        print(f"Wrote {len(study)} censuses{seed}.", file=sys.stderr)
+        print(
+            f"Wrote {len(study)} {'census' if len(study) == 1 else 'censuses'}{seed}.",
+            file=sys.stderr,
+        )
         return
     table = study.table
     resources = list(dict.fromkeys(table["resource"].tolist()))
-    print(f"Mean ± standard error of {table['run'][-1] + 1} runs{seed}")
+    runs = table["run"][-1] + 1
+    print(f"Mean ± standard error of {runs} runs{seed}" if runs > 1 else f"1 run{seed}")
     rows: list[Sequence[object]] = [("resource", *MEASURES)]
-    for resource in resources[:: max(1, (len(resources) - 1) // max(1, shown_rows - 1))]:
+    shown = np.linspace(0, len(resources) - 1, min(len(resources), _SHOWN_ROWS))
+    for resource in (resources[round(place)] for place in shown):
         means = [mean_of(table[key][table["resource"] == resource]) for key in MEASURES]
         rows.append((f"{resource:.4g}", *means))
     print(*table_lines(rows, left=0), sep="\n")
 
 
-def save_plot(path: str | None, paint: Callable[[Any], object], width: float = 7) -> None:
+def save_plot(path: str | None, paint: Callable[[Any], object]) -> None:
     """Write the picture that `paint` draws on the axes given to it."""
     if path is None:
         return
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(width, 3 + 0.25 * width), layout="constrained")
+    figure = Figure(figsize=(7, 4.75), layout="constrained")
     paint(figure.add_subplot())
     with atomic_path(path) as temporary:
         figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=130)
