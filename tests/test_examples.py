@@ -1,7 +1,8 @@
-"""Every example, and every Python sample in the manual, runs."""
+"""Every example runs, and every sample in the manual prints what the manual shows."""
 
 import re
 import runpy
+import shlex
 import shutil
 import sys
 from pathlib import Path
@@ -11,14 +12,23 @@ import pytest
 from matplotlib import pyplot
 
 import crn
+import crn._cli
+import webworld._cli
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
-PYTHON_BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PROGRAMS = {"crn": crn._cli.main, "webworld": webworld._cli.main}
+# A sample is a block of Python, or a command after "$". The indented lines below it are its output.
+SAMPLE = re.compile(
+    r"^(?:```python\n(?P<python>(?s:.*?))^```|    \$ (?P<command>.*))\n"
+    r"(?P<output>(?:\n?    (?!\$ ).*\n)*)",
+    re.MULTILINE,
+)
+NUMBER = r"-?\d+(?:[.,]\d+)*\.?(?:e[+-]\d+)?"
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if PYTHON_BLOCK.search(page.read_text("utf-8"))
+    if SAMPLE.search(page.read_text("utf-8"))
 ]
 
 
@@ -47,15 +57,32 @@ def test_script_prints_or_writes_something(script, tmp_path, capsys, monkeypatch
     assert capsys.readouterr().out or any(tmp_path.iterdir())
 
 
+def words(output, with_digits):
+    """The output without its layout, which depends on the terminal's width."""
+    found = re.findall(rf"{NUMBER}|\w+|\S", output if with_digits else re.sub(NUMBER, "0", output))
+    return f" {' '.join(found)} "
+
+
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
-def test_samples_in_page_run(page, tmp_path):
+def test_samples_print_what_the_page_shows(page, tmp_path, capsys):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     text = page.read_text("utf-8")
     namespace = {"__name__": "__main__"}
-    for block in PYTHON_BLOCK.finditer(text):
-        # The padding makes a traceback give the line in the page.
-        padding = "\n" * text.count("\n", 0, block.start(1))
-        exec(compile(padding + block[1], str(page), "exec"), namespace)
+    for sample in SAMPLE.finditer(text):
+        line = text.count("\n", 0, sample.start()) + 1
+        if sample["python"]:
+            # The padding makes a traceback give the line in the page.
+            exec(compile("\n" * line + sample["python"], str(page), "exec"), namespace)
+        else:
+            program, *arguments = shlex.split(sample["command"])
+            assert PROGRAMS[program](arguments) == 0
+        printed = "".join(capsys.readouterr())
+        # Another processor rounds differently, which can change a seed's path in a food web or in
+        # a leaping method.
+        with_digits = not ("seed" in sample[0] and re.search("webworld|hybrid", text))
+        if sample["output"]:  # a page may show only a part
+            shown = words(sample["output"], with_digits)
+            assert shown in words(printed, with_digits), f"line {line} prints:\n{printed}"
 
 
 def anchors(page):
