@@ -59,7 +59,9 @@ def test_script_prints_or_writes_something(script, tmp_path, capsys, monkeypatch
 
 def words(output, with_digits):
     """The output without its layout, which depends on the terminal's width."""
-    found = re.findall(rf"{NUMBER}|\w+|\S", output if with_digits else re.sub(NUMBER, "0", output))
+    if not with_digits:
+        output = re.sub(rf"{NUMBER}(?: ± {NUMBER})?", "0", output)
+    found = re.findall(rf"{NUMBER}|\w+|\S", output)
     return f" {' '.join(found)} "
 
 
