@@ -145,7 +145,7 @@ class Network:
             A new network.
         """
         whole = {each.name for each in self._model.parts if not isinstance(each, RateRule)}
-        pieces = [("without", f"without {_reference(plain_name(each), whole)}") for each in names]
+        pieces = [("without", f"without {_reference(each, whole)}") for each in _listed(*names)]
         return Network._from_model(language.parse_pieces(pieces, self._model))
 
     def scaled(self, size: float | None = None) -> Network:

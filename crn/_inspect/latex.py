@@ -168,7 +168,7 @@ class Typesetter:
                 return self._sum(args[0], rf"\operatorname*{{{node.value}}}")
             case "if" if args[2] == ZERO:
                 return self._only_if(self(args[0]), args[1])
-        if op not in OPERATORS or node.value is not None:
+        if op not in OPERATORS:
             return self._atom(node), ATOM
         form, level = OPERATORS[op].latex, OPERATORS[op].level
         if not re.search("[#@]", form):

@@ -15,6 +15,7 @@ from crn._lowering.constants import starting_values
 from crn._model import laws
 from crn._model.constants import Constants, needed
 from crn._model.declarations import STORED, Clause, Domain, Event, Model, Quantity, Rule
+from crn._model.draws import has_draw
 from crn._model.editing import assembled, nodes_of
 from crn._model.expr import Expr, name, num, total
 from crn._model.flows import Flows
@@ -206,15 +207,20 @@ class Lister:
         """None where the declaration says it best."""
         if key.args or (members and quantity.kind != "computed" and not quantity.domain):
             value = self._grounder.value(key)
-            return Equation(key, value if value.op == "num" else self._law(value))
+            return Equation(key, value if _is_final(value) else self._law(value))
         if not isinstance(quantity.value, Expr) or quantity.kind == "computed":
             return None
-        if not self._numbers or quantity.value.op == "num":
+        if not self._numbers or _is_final(quantity.value):
             return Equation(reference(quantity), quantity.value, quantity.domain)
         domain, renaming = self._law.top.enter(quantity.domain, {}, keep=True)
         scope = self._law.top.under(domain)
         target, value = (scope.moved(n, renaming) for n in (reference(quantity), quantity.value))
         return Equation(target, self._law(value, scope), domain)
+
+
+def _is_final(value: Expr) -> bool:
+    """A number keeps all its digits, and two draws that look alike are not one number."""
+    return value.op == "num" or has_draw(value)
 
 
 def refuse_too_long(flows: Flows, grounder: Grounder, rules: Iterable[Rule], advice: str) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,9 +27,10 @@ from crn._lowering.graph import (
 from crn._lowering.indexing import SCALAR, Frame, Indexer, Relation
 from crn._lowering.sums import Terms, extreme, is_whole_combination, weighted_sum
 from crn._lowering.ties import Ties
-from crn._model.declarations import STORED, Domain, Model, Quantity, member_name
+from crn._model.declarations import STORED, Model, Quantity, member_name
 from crn._model.draws import DISTRIBUTIONS, has_draw, requirement
 from crn._model.expr import ONE, ZERO, Expr
+from crn._model.scope import mentions
 
 CLOCK = leaf("slot", TIME_SLOT)
 # A longer definition gets a node, so that chains of definitions cannot blow up a law.
@@ -77,20 +78,6 @@ def reported_at(where: str) -> Iterator[None]:
         yield
     except ModelError as error:
         raise located(where, str(error)) from None
-
-
-def mentioned(exprs: Iterable[Expr], domain: Domain | None = None) -> set[str]:
-    """Every name in some expressions: of quantities and of indices."""
-    names: set[str] = set()
-    if domain is not None:
-        names.update(index for clause in domain.clauses for index in clause.indices)
-        names |= mentioned([] if domain.condition is None else [domain.condition])
-    for node in (node for expr in exprs for node in expr.walk()):
-        if node.op in ("name", "item"):
-            names.add(node.value)
-        elif node.op == "sum":
-            names |= mentioned([], node.value)
-    return names
 
 
 class Binder:
@@ -159,16 +146,14 @@ class Binder:
 
     def _place_state(self) -> list[Place]:
         """Slots for the species that react, then for whatever else events or rules change."""
-        targets = [rule.target for rule in self.model.rate_rules]
-        targets += [change.target for event in self.model.events for change in event.assignments]
-        changed = {target.value for target in targets}
+        assigned = self.model.assigned
         # A species that follows a rate rule is no count.
         ruled = {rule.target.value for rule in self.model.rate_rules if self.stochastic}
         reacting, others = [], []
         for name, place in self.places.items():
             if place.quantity.kind == "species" and not place.quantity.fixed and name not in ruled:
                 reacting.append(place)
-            elif name in changed:
+            elif name in assigned:
                 others.append(place)
         for group, op in ((reacting, "count" if self.stochastic else "slot"), (others, "slot")):
             for place in group:
@@ -206,11 +191,7 @@ class Binder:
         """Constants of the quantity's own, so that overriding it changes nothing else."""
         graph, value, size = self.graph, place.quantity.value, place.frame.size
         if isinstance(value, tuple):
-            if len(value) != size:
-                raise ModelError(
-                    f"'{place.quantity.name}' has {size} members but {len(value)} values. "
-                    "Give one value for each member, in order."
-                )
+            assert len(value) == size
             return leaf("const", graph.new_constants(value))
         known = value.value if value.op == "num" else np.nan
         indexed = bool(place.quantity.indices)
@@ -293,10 +274,10 @@ class Binder:
         return bound
 
     def _guarded(self, choice: Expr, frame: Frame, view: str) -> Expr:
-        args = [test := self.bind(choice.args[0], frame, view)]
-        for guard, branch in zip(
-            (test, self.graph.combine("not", test)), choice.args[1:], strict=True
-        ):
+        """An `if` with a draw in it, which must know whether its branch is taken."""
+        test = self.bind(choice.args[0], frame, view)
+        args, guards = [test], (test, self.graph.combine("not", test))
+        for guard, branch in zip(guards, choice.args[1:], strict=True):
             self._guards.append((frame, guard))
             args.append(self.bind(branch, frame, view))
             self._guards.pop()
@@ -341,22 +322,19 @@ class Binder:
 
     def _sum(self, expr: Expr, frame: Frame, view: str) -> Expr:
         kind, expr = (expr.value, expr.args[0]) if expr.op == "over" else ("sum", expr)
-        outer, which = frame.project({*frame.columns} if has_draw(expr) else mentioned([expr]))
+        outer, which = frame.project({*frame.columns} if has_draw(expr) else mentions(expr))
         if expr.value is None:
             groups = [self.matches(term, outer, view) for term in expr.args]
         else:
             inner, owners = self.indexer.expand(outer, expr.value)
             groups = [Terms(owners, self.bind(term, inner, view)) for term in expr.args]
         if kind == "count":
-            groups = [Terms(rows, self._truth(term)) for rows, term in groups]
+            groups = [Terms(rows, self.graph.combine("ne", term, ZERO)) for rows, term in groups]
         if kind in ("min", "max"):
             column = extreme(self.graph, kind, outer.size, groups)
         else:
             column = weighted_sum(self.graph, outer.size, groups, as_written=view == "written")
         return self._per_row(gather(column, which), frame)
-
-    def _truth(self, bound: Expr) -> Expr:
-        return self.graph.combine("ne", bound, ZERO)
 
     def _rows(self, item: Expr, frame: Frame) -> int | np.ndarray:
         """Which member of its family an item is, in each row."""

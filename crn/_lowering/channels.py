@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from crn._errors import ModelError, located
-from crn._lowering.binding import Binder, mentioned
+from crn._lowering.binding import Binder
 from crn._lowering.graph import ONE_SLOT, Column, gather, is_constant, leaf, numbers_of
 from crn._lowering.indexing import SCALAR, Frame, Indexer, Relation
 from crn._lowering.sums import weighted_sum
 from crn._model.declarations import Branch, Rule, Side
 from crn._model.expr import ZERO, Expr, call, num
+from crn._model.laws import merged
+from crn._model.scope import mentions, tests_of
 
 NONE = -1
 LARGEST_ORDER = 1000
@@ -193,11 +195,8 @@ class ChannelBuilder:
                 self._change += [sign * count] * frame.size
 
     def _needs(self, reactants: Side, frame: Frame) -> list[_Need]:
-        counts: dict[Expr, float] = {}
-        for reference, count in reactants:
-            counts[reference] = counts.get(reference, 0) + count
         needs: list[_Need] = []
-        for reference, count in counts.items():
+        for reference, count in merged(reactants).items():
             if count <= 0:
                 continue
             amount = self._binder.bind(reference, frame)
@@ -260,7 +259,7 @@ class ChannelBuilder:
         return Expr("if", (total, law, ZERO)), Expr("if", (total, law / total, ZERO))
 
     def _pool(self, rule: Rule, frame: Frame, channels: range, needs: list[_Need]) -> Expr:
-        outer, which = frame.project(mentioned(rule.pool))
+        outer, which = frame.project(set().union(*map(mentions, rule.pool)))
         groups = [self._binder.matches(reference, outer, "stored") for reference in rule.pool]
         owners = np.concatenate([group.owners for group in groups])
         species = np.concatenate([numbers_of(g.bound, len(g.owners)) for g in groups])
@@ -283,8 +282,8 @@ class ChannelBuilder:
 
     def _branch(self, branch: Branch, frame: Frame, channels: range) -> None:
         binder = self._binder
-        used = [mentioned([o.species, o.weight], o.domain) for o in branch.options]
-        outer, which = frame.project(set().union(*used))
+        used = [x for o in branch.options for x in (o.species, o.weight, *tests_of(o.domain))]
+        outer, which = frame.project(set().union(*map(mentions, used)))
         for option in branch.options:
             inner, owners = binder.indexer.expand(outer, option.domain)
             weight = self._graph.slot(binder.bind(option.weight, inner, "stored"))

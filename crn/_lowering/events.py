@@ -52,13 +52,9 @@ def lower_event(binder: Binder, event: Event) -> Iterator[LoweredEvent]:
             sound = call("and", call("gt", period, ZERO), call("lt", size, num(float("inf"))))
             binder.require(sound, event.where, "'every' needs a finite period above 0")
         if event.delay is not None and not has_draw(event.delay):
-            delay, message = (
-                binder.bind(event.delay, frame),
-                " has the delay {}. Make it at least 0",
-            )
-            binder.require(
-                call("ge", delay, ZERO), event.where, f"event '{event.name}'{message}", delay
-            )
+            delay = binder.bind(event.delay, frame)
+            message = f"event '{event.name}' has the delay {{}}. Make it at least 0"
+            binder.require(call("ge", delay, ZERO), event.where, message, delay)
         changes = []
         for target, value, concentration in event.assignments:
             compartment = binder.places[target.value].quantity.compartment

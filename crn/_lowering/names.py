@@ -39,12 +39,15 @@ class Names:
     def overrides(self, values: Mapping[str, Any]) -> dict[int, float]:
         """The constants that `values` replaces. A member wins over its whole family."""
         overrides: dict[int, float] = {}
-        sizes: dict[int, int] = {}
+        sizes: dict[int, int] = {}  # for each that is given as a concentration, its compartment
         for name in self.in_order(values):
             targets, size = self.targets(name)
             overrides.update(zip(targets, _numbers(name, values[name], len(targets)), strict=True))
-            for target in targets if sizes or size is not None else ():
-                sizes.pop(target, None) if size is None else sizes.setdefault(target, size)
+            if size is not None:
+                sizes |= dict.fromkeys(targets, size)
+            elif sizes:
+                for target in targets:
+                    sizes.pop(target, None)
         if sizes:
             constants = evaluate_constants(self.lowered, overrides, 0.0)
             overrides |= {n: overrides[n] * float(constants[size]) for n, size in sizes.items()}

@@ -40,19 +40,19 @@ def values_at_start(model: Model, names: Iterable[str], evaluate: Evaluate) -> M
 
 
 class Constants:
+    """Tells with `in` whether a formula is constant, and gives the values of parameters."""
+
     def __init__(self, model: Model, evaluate: Evaluate | None = None) -> None:
         """Without `evaluate`, no value is known: the user may yet change any."""
         self.model = model
         self._evaluate = evaluate
         self._members = Members(model.sets)
         self._constant: dict[Expr, bool] = {}
-        targets = [rule.target for rule in model.rate_rules]
-        targets += [each.target for event in model.events for each in event.assignments]
-        changed = {target.value for target in targets}
+        assigned = model.assigned
         self._fixed = {
             quantity.name: quantity
             for quantity in model.quantities
-            if quantity.kind in ("parameter", "compartment") and quantity.name not in changed
+            if quantity.kind in ("parameter", "compartment") and quantity.name not in assigned
         }
 
     def __contains__(self, node: Expr) -> bool:

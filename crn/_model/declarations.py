@@ -219,9 +219,21 @@ class Model:
     def by_name(self) -> dict[str, Quantity]:
         return {quantity.name: quantity for quantity in self.quantities}
 
+    @property
+    def assigned(self) -> set[str]:
+        """The quantities that an event or a rate rule changes."""
+        targets = [each.target for event in self.events for each in event.assignments]
+        return {target.value for target in (*targets, *(rule.target for rule in self.rate_rules))}
+
 
 def is_tally(name: str) -> bool:
     return name.endswith(")") and name.startswith(("fired(", "rate("))
+
+
+def split_tally(name: str) -> tuple[str, str]:
+    """`fired(hop)` as `fired` and `hop`."""
+    function, _, reaction = name[:-1].partition("(")
+    return function, reaction
 
 
 def member_name(family: str, labels: Iterable[Label]) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -21,8 +21,9 @@ from crn._model.declarations import (
     member_name,
 )
 from crn._model.expr import Expr, call, name
-from crn._model.grounding import labels_of
+from crn._model.grounding import full_name, subscript
 from crn._model.members import Members
+from crn._model.scope import domain_of, tests_of
 
 Key = tuple[type, Any]
 AnyPart = TypeVar("AnyPart", bound=Part)
@@ -39,6 +40,23 @@ def assembled(model: Model, parts: Iterable[Part]) -> Model:
         groups[type(part)].append(part)
     quantities, rules, events, rate_rules = map(tuple, groups.values())
     return replace(model, quantities=quantities, rules=rules, events=events, rate_rules=rate_rules)
+
+
+def unused(wanted: str, taken: Container[str]) -> str:
+    """A name for a new quantity."""
+    while wanted in taken:
+        wanted += "_"
+    return wanted
+
+
+def renumbered(rule: Rule, taken: set[str]) -> Rule:
+    """A new reaction under a name that is not yet taken, and is from now on."""
+    free, number = rule.name, 1
+    while free in taken:
+        number += 1
+        free = f"{rule.name}_{number}"
+    taken.add(free)
+    return rule if number == 1 else replace(rule, name=free)
 
 
 def rewritten(part: AnyPart, change: Callable[[Expr], Expr]) -> AnyPart:
@@ -109,17 +127,16 @@ def _without_member(
     part: Rule | Event, member: Expr, sets: Mapping[str, IndexSet], where: str
 ) -> Part:
     domain = part.domain
-    bindings = list(Members(sets).bindings(domain, {}, where)) if domain else []
-    rows = [member_name(member.value, binding.values()) for binding in bindings]
-    wanted = member_name(member.value, labels_of(member))
-    if domain is None or wanted not in rows:
-        raise located(
-            where, f"no reaction or event is called '{wanted}'.{suggestion(wanted, rows)}"
-        )
-    tests = [call("ne", name(i), label) for i, label in zip(bindings[0], member.args, strict=True)]
+    bindings = Members(sets).bindings(domain, {}, where) if domain else ()
+    rows = {member_name(member.value, binding.values()): binding for binding in bindings}
+    wanted = full_name(member)
+    if wanted not in rows:
+        hint = suggestion(wanted, rows)
+        raise located(where, f"no reaction or event is called '{wanted}'.{hint}")
+    # The set's own labels, since a name does not tell the number 1 from the text "1".
+    tests = [call("ne", name(index), subscript(label)) for index, label in rows[wanted].items()]
     other = call("or", *tests) if tests[1:] else tests[0]
-    condition = call("and", domain.condition, other) if domain.condition else other
-    return replace(part, domain=domain._replace(condition=condition))
+    return replace(part, domain=domain_of([*tests_of(domain), other]))
 
 
 def refuse_if_used(parts: Mapping[Key, Part], removed: Sequence[tuple[Expr, str]]) -> None:

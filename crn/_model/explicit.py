@@ -13,7 +13,7 @@ from functools import partial
 from crn import _limits
 from crn._errors import located
 from crn._model.declarations import Event, Model, Quantity, Rule, Side, member_name
-from crn._model.editing import rewritten
+from crn._model.editing import renumbered, rewritten, unused
 from crn._model.expr import ZERO, Expr, call, name, total
 from crn._model.grounding import Grounder, full_name
 from crn._model.members import Binding
@@ -35,12 +35,11 @@ def explicit_rules(model: Model) -> Model:
     _refuse_too_many(model, grounder)
     # A generated name gives way to one that the user wrote.
     taken = {rule.name for rule in model.rules}
-    rules = []
-    for rule in model.rules:
-        for flat in _write_out(rule, grounder):
-            if flat.name != rule.name:
-                flat = _renamed(flat, taken)
-            rules.append(flat)
+    rules = [
+        flat if flat.name == rule.name else renumbered(flat, taken)
+        for rule in model.rules
+        for flat in _write_out(rule, grounder)
+    ]
     events = (each for event in model.events for each in _events(event, grounder))
     return replace(model, rules=tuple(rules), events=tuple(events))
 
@@ -68,15 +67,6 @@ def refuse_computed(model: Model) -> None:
                 "Declare it as a parameter with fixed values, or as a 'let' with a formula, "
                 "and save that network.",
             )
-
-
-def _renamed(rule: Rule, taken: set[str]) -> Rule:
-    free, number = rule.name, 1
-    while free in taken:
-        number += 1
-        free = f"{rule.name}_{number}"
-    taken.add(free)
-    return rule if number == 1 else replace(rule, name=free)
 
 
 def _refuse_too_many(model: Model, grounder: Grounder) -> None:
@@ -200,20 +190,12 @@ class _Scalars:
         # Bare labels are named first, since in results they hide any other quantity.
         for quantity in sorted(model.quantities, key=lambda quantity: quantity.name != ""):
             for reference in self.grounder.references(quantity):
-                free = full_name(reference)
-                while free in taken:
-                    free += "_"
-                taken.add(free)
+                taken.add(free := unused(full_name(reference), taken))
                 self.converted[reference] = name(free)
 
     def model(self) -> Model:
         source = self.source
-        rate_rules = (
-            replace(
-                each, target=self._of(each.target, each.where), rate=self._of(each.rate, each.where)
-            )
-            for each in source.rate_rules
-        )
+        rate_rules = (rewritten(r, partial(self._of, where=r.where)) for r in source.rate_rules)
         return replace(
             source,
             quantities=tuple(each for family in source.quantities for each in self._split(family)),

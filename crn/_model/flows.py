@@ -148,10 +148,7 @@ class Flows:
                 plain = renaming.keys() == set(quantity.indices) and WILD not in named.args
                 if plain and len(entries) == len(pool) and scope.has(named):
                     return named
-        return self.sum_of(pool)
-
-    def sum_of(self, pool: tuple[Expr, ...]) -> Expr:
-        return total(Expr("sum", (each,)) if WILD in each.args else each for each in pool)
+        return laws.sum_of(pool)
 
     @cached_property
     def _totals(self) -> list[tuple[Quantity, list[Expr]]]:

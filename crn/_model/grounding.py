@@ -11,6 +11,7 @@ from crn._model.checks import check_size
 from crn._model.declarations import Label, Model, Quantity, member_name
 from crn._model.expr import WILD, ZERO, Expr, call, num, total
 from crn._model.members import Binding, Members, Row, index_value
+from crn._model.scope import mentions
 
 
 def labels_of(node: Expr) -> Row:
@@ -21,6 +22,10 @@ def labels_of(node: Expr) -> Row:
 def full_name(node: Expr) -> str:
     """The name of the scalar or member that a grounded reference means."""
     return member_name(node.value, labels_of(node)) if node.args else str(node.value)
+
+
+def subscript(label: Label) -> Expr:
+    return Expr("label", (), label) if isinstance(label, str) else num(label)
 
 
 class Grounder:
@@ -55,6 +60,8 @@ class Grounder:
             return node
         if node.op == "item":
             return self.matching(node, binding, where)[0]
+        if node.op in ("eq", "ne") and all(_is_label(arg, binding) for arg in node.args):
+            return num(index_value(node, binding, where))
         if node.op == "over":
             terms = self._terms(node.args[0], binding, where)
             if node.value == "count":
@@ -63,7 +70,9 @@ class Grounder:
             return call(node.value, *terms) if terms[1:] else (*terms, empty)[0]
         if node.op == "sum":
             # Many reactions share a sum, and differ only in indices that it does not use.
-            key = (node, tuple(map(binding.get, self._mentioned(node))))
+            if node not in self._mentions:
+                self._mentions[node] = tuple(mentions(node))
+            key = (node, tuple(map(binding.get, self._mentions[node])))
             if key not in self._sums:
                 self._sums[key] = total(self._terms(node, binding, where))
             return self._sums[key]
@@ -75,7 +84,7 @@ class Grounder:
         if node.op == "name":
             return [node]
         family = self.model.by_name[node.value]
-        pattern = tuple([_subscript(arg, binding, where) for arg in node.args])
+        pattern = tuple([_label(arg, binding, where) for arg in node.args])
         if None in pattern:
             return [self.item(node.value, row) for row in self.members.matching(family, pattern)]
         if pattern not in self.members.of(family):
@@ -88,8 +97,7 @@ class Grounder:
 
     def item(self, family: str, row: Row) -> Expr:
         if (family, row) not in self._items:
-            args = (Expr("label", (), part) if isinstance(part, str) else num(part) for part in row)
-            self._items[family, row] = Expr("item", tuple(args), family)
+            self._items[family, row] = Expr("item", tuple(map(subscript, row)), family)
         return self._items[family, row]
 
     def _terms(self, node: Expr, outer: Binding, where: str) -> list[Expr]:
@@ -107,20 +115,12 @@ class Grounder:
         check_size(total(terms), where)
         return terms
 
-    def _mentioned(self, node: Expr) -> tuple[str, ...]:
-        """Every name in a sum that an outer index could have."""
-        if node not in self._mentions:
-            names = {part.value for part in node.walk() if part.op == "name"}
-            for part in node.walk():
-                if part.op == "sum" and part.value is not None:
-                    names.update(*(clause.indices for clause in part.value.clauses))
-                    if part.value.condition is not None:
-                        names.update(self._mentioned(part.value.condition))
-            self._mentions[node] = tuple(names)
-        return self._mentions[node]
+
+def _is_label(node: Expr, binding: Binding) -> bool:
+    return node.op == "label" or (node.op == "name" and node.value in binding)
 
 
-def _subscript(node: Expr, binding: Binding, where: str) -> Any:
+def _label(node: Expr, binding: Binding, where: str) -> Any:
     if node == WILD:
         return None
     label = index_value(node, binding, where)

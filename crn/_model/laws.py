@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from crn._model.declarations import Model, Rule, Side
-from crn._model.expr import ONE, Expr, call, num, product
+from collections.abc import Iterable
+
+from crn._model.declarations import Model, Rule
+from crn._model.expr import ONE, WILD, Expr, call, num, product, total
 from crn._model.grounding import Grounder
 
 _WRITTEN_OUT = 20
 
 
-def merged(side: Side) -> dict[Expr, float]:
+def merged(side: Iterable[tuple[Expr, float]]) -> dict[Expr, float]:
     """Each species once, with its whole count."""
     counts: dict[Expr, float] = {}
     for species, count in side:
@@ -20,6 +22,10 @@ def merged(side: Side) -> dict[Expr, float]:
 def changes(rule: Rule) -> dict[Expr, float]:
     """Products less reactants, with 0 for a species that is left as it was."""
     return merged(tuple((species, -count) for species, count in rule.reactants) + rule.products)
+
+
+def sum_of(pool: tuple[Expr, ...]) -> Expr:
+    return total(Expr("sum", (each,)) if WILD in each.args else each for each in pool)
 
 
 def propensity(rule: Rule) -> Expr:

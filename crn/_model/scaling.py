@@ -16,7 +16,7 @@ import numpy as np
 
 from crn._errors import ModelError, located
 from crn._model.declarations import STORED, Event, Model, Part, Quantity, RateRule, Rule, is_tally
-from crn._model.editing import assembled, rewritten
+from crn._model.editing import assembled, rewritten, unused
 from crn._model.expr import ZERO, Expr, call, name, num, total
 from crn._model.laws import ode_rate
 from crn._model.operators import TRUTHS
@@ -125,7 +125,7 @@ def _by_sign(model: Model) -> Model:
             yield rule
             return
         unclear.append(rule.name)
-        rate, back = ode_rate(rule), _unused(f"{rule.name}_reverse", taken)
+        rate, back = ode_rate(rule), unused(f"{rule.name}_reverse", taken)
         forward = replace(rule, law=call("max", rate, ZERO), mass_action=False)
         yield forward
         law = call("max", -rate, ZERO)
@@ -139,13 +139,6 @@ def _by_sign(model: Model) -> Model:
             stacklevel=5,
         )
     return replace(model, rules=rules)
-
-
-def _unused(wanted: str, taken: set[str]) -> str:
-    while wanted in taken:
-        wanted += "_"
-    taken.add(wanted)
-    return wanted
 
 
 def _rounded(node: Expr) -> Expr:
@@ -241,7 +234,7 @@ class _Scaler:
             return node / self.size
         if family.name not in self.inputs:
             value = Expr("item", tuple(map(name, family.indices)), family.name) / self.size
-            label = _unused(f"{family.name}_unscaled", set(self.quantities))
+            label = unused(f"{family.name}_unscaled", self.quantities)
             self.inputs[family.name] = Quantity(label, "let", value, family.indices, family.domain)
         return name(self.inputs[family.name].name)
 

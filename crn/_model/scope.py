@@ -24,7 +24,7 @@ def reference(quantity: Quantity) -> Expr:
 
 
 def mentions(node: Test) -> set[str]:
-    """Every name in a formula: of quantities and of indices."""
+    """Every name in a formula or a clause: of quantities and of indices."""
     if isinstance(node, Clause):
         return set(node.indices)
     found = {node.value} if node.op in ("name", "item") else set()
@@ -145,12 +145,6 @@ class Scope:
         domain = domain or Domain(self.clauses[:1])
         args = tuple(self.under(domain).moved(arg, inner) for arg in node.args)
         return Expr(node.op, args, domain) if domain.clauses else total(args)
-
-    def definition(self, member: Expr) -> Expr:
-        """The formula of a quantity, for these subscripts."""
-        quantity = self.model.by_name[member.value]
-        assert isinstance(quantity.value, Expr)
-        return self.moved(quantity.value, dict(zip(quantity.indices, member.args, strict=True)))
 
     def spread(self, item: Expr) -> tuple[Expr, Domain | None]:
         """An item with an index for each wildcard, and the domain of those."""

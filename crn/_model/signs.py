@@ -51,7 +51,7 @@ class Signs:
                 return None
             return self.constant(quantity.value)
         values = [self.constant(arg) for arg in node.args]
-        if node.op not in OPERATORS or node.value is not None or None in values:
+        if node.op not in OPERATORS or None in values:
             return None
         with np.errstate(all="ignore"):
             return float(OPERATORS[node.op].value(*np.array(values)))

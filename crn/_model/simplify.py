@@ -99,7 +99,7 @@ class Simplifier:
         if op in TRUTHS:
             test = self._truth(node, scope)
             return _number(test) if isinstance(test, bool) else _factor(test)
-        if op not in OPERATORS or node.value is not None:
+        if op not in OPERATORS:
             return _factor(node)
         args = tuple([self._formula(arg, scope) for arg in args])
         if all(arg.op == "num" for arg in args):
@@ -188,7 +188,7 @@ class Simplifier:
         families = {n for n in test.walk() if n.op == "item" and mentions(n) != {n.value}}
 
         def value(node: Expr) -> np.ndarray | None:
-            if node.op not in OPERATORS or node.value is not None:
+            if node.op not in OPERATORS:
                 known = (node.value,) if node.op == "num" else self.constants.values(node)
                 return None if known is None else np.array(known)
             args = list(map(value, node.args))
@@ -309,13 +309,17 @@ def _applied(op: str, args: list) -> np.ndarray:
         return np.asarray(OPERATORS[op].value(*args), float)
 
 
-def _with_wildcards(node: Expr, scope: Scope) -> Expr:
-    """With `sum(X[i,*])` wherever that says the same as a sum with a domain."""
+def _with_wildcards(node: Expr, scope: Scope, adds: bool = True) -> Expr:
+    """With `sum(X[i,*])` wherever that says the same as a sum with a domain.
+
+    The sum under `min`, `max` or `count` only lists their terms, and `adds` nothing.
+    """
     if not (scope.model.sets and node.args) or node.op == "item":
         return node
     domain = node.value if isinstance(node.value, Domain) else None
     if domain and node.op == "sum":
-        items = node.args[0].args if node.args[0].op == "add" else node.args
+        split = adds and node.args[0].op == "add" and not node.args[1:]
+        items = node.args[0].args if split else node.args
         running = set(indices_of(domain)) - scope.bound.keys()
         wild = [i.with_args(WILD if a.value in running else a for a in i.args) for i in items]
         if running and all(
@@ -323,7 +327,8 @@ def _with_wildcards(node: Expr, scope: Scope) -> Expr:
             for each, item in zip(wild, items, strict=True)
         ):
             return Expr("sum", tuple(wild))
-    return node.with_args([_with_wildcards(arg, scope.under(domain)) for arg in node.args])
+    inner = scope.under(domain)
+    return node.with_args([_with_wildcards(arg, inner, node.op != "over") for arg in node.args])
 
 
 def _spreads_to(wild: Expr, item: Expr, domain: Domain, scope: Scope) -> bool:

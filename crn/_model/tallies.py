@@ -10,33 +10,32 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from crn._errors import located, suggestion
-from crn._model.declarations import Model, Quantity, Rule, is_tally
+from crn._model.declarations import Model, Quantity, Rule, is_tally, split_tally
 from crn._model.draws import expectation
 from crn._model.editing import assembled, nodes_of, rewritten
 from crn._model.expr import WILD, ZERO, Expr, call, name, num, product, total
+from crn._model.laws import sum_of
 
 
 def asked_tallies(model: Model, record: Iterable[str]) -> tuple[str, ...]:
     """The families, or single reactions, that names such as `fired(hop[3])` need."""
-    tallies, rules = (
-        [name for name in record if is_tally(name)],
-        {rule.name for rule in model.rules},
-    )
-    whole = (
-        t if t[:-1].partition("(")[2] in rules else t[:-1].partition("[")[0] + ")" for t in tallies
-    )
+    tallies, rules = filter(is_tally, record), {rule.name for rule in model.rules}
+    whole = (t if split_tally(t)[1] in rules else t[:-1].partition("[")[0] + ")" for t in tallies)
     return tuple(dict.fromkeys(whole))
 
 
 def with_tallies(model: Model, stochastic: bool, asked: Iterable[str] = ()) -> Model:
     """Declare those that the model's formulas use, and those that are `asked` for."""
-    rules, wanted = {rule.name: rule for rule in model.rules}, dict.fromkeys(asked, "")
-    for part in model.parts if model.tallies else ():
-        used = (node.value for node in nodes_of(part) if node.op in ("name", "item"))
-        wanted |= {title: part.where for title in used if title in model.tallies}
+    rules = {rule.name: rule for rule in model.rules}
+    used = {
+        node.value: part.where
+        for part in (model.parts if model.tallies else ())
+        for node in nodes_of(part)
+        if node.op in ("name", "item") and node.value in model.tallies
+    }
     hidden: dict[str, Quantity] = {}
-    for title, where in wanted.items():
-        kind, _, reaction = title[:-1].partition("(")
+    for title, where in (dict.fromkeys(asked, "") | used).items():
+        kind, reaction = split_tally(title)
         if title in model.by_name:
             continue
         if reaction not in rules:
@@ -54,6 +53,7 @@ def with_tallies(model: Model, stochastic: bool, asked: Iterable[str] = ()) -> M
         return model
 
     def whole_family(node: Expr) -> Expr | None:
+        """In a formula, a family's tally without subscripts is the sum over its members."""
         if node.op in ("item", "call"):
             return node
         if node.op == "name" and node.value in hidden and (indices := hidden[node.value].indices):
@@ -62,9 +62,7 @@ def with_tallies(model: Model, stochastic: bool, asked: Iterable[str] = ()) -> M
 
     quantities = (*model.quantities, *hidden.values())
     model = replace(model, quantities=quantities, rules=(*rules.values(),), tallies=(*hidden,))
-    if not any(
-        where and hidden[title].indices for title, where in wanted.items() if title in hidden
-    ):
+    if not any(hidden[title].indices for title in used.keys() & hidden.keys()):
         return model
     return assembled(model, (rewritten(p, lambda f: f.rewrite(whole_family)) for p in model.parts))
 
@@ -94,9 +92,7 @@ def rate(rule: Rule, model: Model, stochastic: bool) -> Expr:
         if not model.by_name[species.value].fixed:
             enough.append(call("ge", left, num(count)))
     if rule.pool:
-        enough.append(
-            total(Expr("sum", (each,)) if WILD in each.args else each for each in rule.pool)
-        )
+        enough.append(sum_of(rule.pool))
         factors.append(enough[-1])
     law = rule.law
     if rule.mass_action and factors:

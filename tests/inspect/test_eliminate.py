@@ -325,3 +325,12 @@ def test_random_networks():
         except AssertionError as error:
             raise AssertionError(lines) from error
     assert solved > 10
+
+
+@pytest.mark.parametrize(("over", "expected"), [("max", 5 / 6), ("min", 1 / 6), ("count", 4)])
+def test_an_extreme_over_a_carrier_and_its_complex(over, expected):
+    net = parse(f"""set s = {{a, b}}; species E[i] = 1, C[i] = 0 for i in s
+        species S = 100, Z = 0; E[i] + S <-> C[i], k = 1, 20 for i in s
+        report: 0 -> Z, rate = {over}(E[*], C[*])""")
+    result = crn.simulate(net.eliminate("C"), 1, method="ode")
+    assert result["Z"][0, -1] == pytest.approx(expected)

@@ -188,3 +188,19 @@ def test_latex_fits_on_a4(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert re.findall(r"(?m)^(?:!|Overfull).*", done.stdout) == []
     assert done.returncode == 0
+
+
+@pytest.mark.parametrize("over", ["min", "max", "count"])
+def test_the_terms_under_an_extreme_stay_whole(over):
+    formula = f"{over}(X[j] + Y[j] for j in s)"
+    net = crn.parse(
+        f"set s = 1..3\nspecies X[i] = 1, Y[i] = 2 for i in s\n0 -> X[i], k = {formula} for i in s"
+    )
+    assert f"d X[i]/dt = {formula} for i in s" in net.describe(odes=True)
+
+
+@pytest.mark.parametrize("options", [{"expand": True}, {"odes": True, "numbers": True}])
+def test_two_draws_are_not_like_terms(options):
+    formula = "uniform(0, 1) * uniform(0, 1)"
+    net = crn.parse(f"species A = 5\nparameter k = {formula}\nA -> 0, k = k")
+    assert f"k = {formula}" in net.describe(**options)

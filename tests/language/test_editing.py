@@ -153,3 +153,46 @@ def test_a_function_takes_fixed_arguments_and_can_be_replaced():
     net = crn.parse("species X = 2\ncomputed c = f(X)\nparameter c0 = c", {"f": function})
     assert net.values["c0"] == crn.simulate(net, 1, record="c")["c"][0, 0] == 12
     assert net.extend("parameter c = 1")._model.functions == {}
+
+
+@pytest.mark.parametrize("label", ["1", "a,b"])
+def test_without_takes_a_member_whose_text_label_looks_like_something_else(label):
+    net = crn.parse(CHAIN, data={"cells": [label, "b", "c"]})
+    assert names(net.without(f"decay[{label}]")) == ["decay[b]", "decay[c]"]
+
+
+def test_without_takes_any_number_of_members():
+    net = crn.parse("species X = 1\nr: X -> 0, k = i for i in 1..200")
+    assert names(net.without(*(f"r[{i}]" for i in range(2, 201)))) == ["r[1]"]
+    with pytest.raises(crn.ModelError, match="one member by its labels"):
+        net.extend("without r[1.5]")
+
+
+def saved(net, folder):
+    net.save(folder / "saved.crn")
+    return crn.load(folder / "saved.crn")
+
+
+def test_a_reversible_statement_is_still_whole_in_a_saved_file(tmp_path):
+    net = saved(crn.parse(SIR), tmp_path)
+    assert str(net) == str(crn.parse(SIR))
+    assert names(net.without("waning")) == names(crn.parse(SIR).without("waning"))
+    apart = crn.parse("species A = 1, B = 0\nr: A -> B, k = 1\nr_reverse: B -> A, k = 2")
+    assert names(saved(apart, tmp_path).without("r")) == ["r_reverse"]
+
+
+@pytest.mark.parametrize("reaction", ["r", '"first step"'])
+@pytest.mark.parametrize("change", [lambda net: net, crn.Network.explicit])
+def test_a_tally_reads_back(tmp_path, reaction, change):
+    net = crn.parse(f"species A = 5\n{reaction}: A -> 0, k = 1\nobservable n = fired({reaction})")
+    result = crn.simulate(saved(change(net), tmp_path), 1, method="ode")
+    assert result["n"][0, -1] == pytest.approx(5 * (1 - np.exp(-1)), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("table", "formula"), [("exp", "exp(2)"), ("gamma", "gamma(1, 2)"), ("rate", "rate(r)")]
+)
+def test_a_table_that_hides_a_function_in_use_is_not_saved(tmp_path, table, formula):
+    net = crn.parse(f"species A = 1\nr: A -> 0, k = 1\nevent when A < 1 then A = {formula}")
+    with pytest.raises(crn.ModelError, match=f"the table '{table}' hides a function"):
+        saved(net.extend(f"table {table} = {{(0, 1)}}"), tmp_path)

@@ -151,3 +151,10 @@ def test_the_limit_counts_what_a_condition_keeps(condition, count, monkeypatch):
     monkeypatch.setattr(crn._limits, "EXPLICIT_REACTIONS", count - 1)
     with pytest.raises(crn.ModelError, match="explicit list passes"):
         len(crn.parse(text).reactions)
+
+
+def test_a_law_may_compare_text_labels():
+    net = crn.parse(
+        "set s = {a, b}\nspecies X = 0\n0 -> X, k = if(i == j, 1, 2) for i in s, j in s"
+    )
+    assert [reaction.rate_law for reaction in net.reactions] == [1, 2, 2, 1]

@@ -24,7 +24,7 @@ INFIX = {
     for op, each in OPERATORS.items()
     if each.level < ATOM and each.arity != 1
 } | {"**": ("pow", POWER)}
-_FUNCTIONS = (*FUNCTIONS, *DISTRIBUTIONS, "sum", "count", "fired", "rate")
+BUILT_IN_FUNCTIONS = (*FUNCTIONS, *DISTRIBUTIONS, "sum", "count", "fired", "rate")
 _ELSEWHERE = {"ln": "log(x)", "pow": "x^y", "ceiling": "ceil(x)", "piecewise": "if(c, a, b)"}
 _NOT_INFIX = ("", 0)
 _LONG_SUM = 32
@@ -174,9 +174,8 @@ class Expressions:
         s = self.s
         token = s.tokens[s.at]
         if is_number(token):
-            self.context.atoms[token] = node = self.context.atoms.get(token) or num(float(token))
-            self.number()
-            return node
+            value, atoms = self.number(), self.context.atoms
+            return atoms.get(token) or atoms.setdefault(token, num(value))
         if is_name(token):
             return self._named(token)
         if s.accept("("):
@@ -241,7 +240,7 @@ class Expressions:
         if function in FUNCTIONS:
             return Expr(function, tuple(args))
         hint = (
-            suggestion(function, [*_FUNCTIONS, *own, *self.context.tables])
+            suggestion(function, [*BUILT_IN_FUNCTIONS, *own, *self.context.tables])
             or f" To multiply, write {function}*(...)."
         )
         if function in _ELSEWHERE:

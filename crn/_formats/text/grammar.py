@@ -96,7 +96,8 @@ class Grammar:
         targets = parser.separated(lambda: parser.reference("the name of a reaction or event"))
         s.finish()
         bound = [self.context.binder.expr(target, UNBOUND, s.where) for target in targets]
-        if any(arg.op not in ("label", "num") for target in bound for arg in target.args):
+        subscripts = [at for target in bound for at in target.args]
+        if not all(at.op == "label" or (at.op == "num" and at.value % 1 == 0) for at in subscripts):
             raise s.error("name a whole family, or one member by its labels.")
         return [Without(target, s.where) for target in bound]
 

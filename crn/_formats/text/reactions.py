@@ -12,6 +12,7 @@ from crn._formats.text.tokens import ARROWS, END, Statement, is_name, is_number,
 from crn._model.checks import UNBOUND, Bound
 from crn._model.declarations import Branch, Delivery, Option, Rule, Side
 from crn._model.expr import ZERO, Expr, num
+from crn._model.laws import merged
 
 _LAW_HINT = "End a reaction with ', k = ...' for mass action, or ', rate = ...' for a whole law."
 _EXPONENT = re.compile(r"([^eE]+)([eE][0-9]*)([+-][0-9]+)?")
@@ -87,11 +88,7 @@ class Reactions(Expressions):
         return self.context.binder.expr(node, bound, self.s.where) if node.args else node
 
     def _side(self, terms: _Terms, bound: Bound) -> Side:
-        counts: dict[Expr, float] = {}
-        for species, count in terms.species:
-            species = self._bind(species, bound)
-            counts[species] = counts.get(species, 0.0) + count
-        return tuple(counts.items())
+        return tuple(merged([(self._bind(x, bound), count) for x, count in terms.species]).items())
 
     def _bind_branch(self, branch: Branch, outer: Bound) -> Branch:
         options = []

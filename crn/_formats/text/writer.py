@@ -5,10 +5,12 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from decimal import Decimal
 
+from crn._errors import located
 from crn._formats.text.events import EVENT_FORMULAS, EVENT_SWITCHES
-from crn._formats.text.expressions import BUILT_IN_WORDS
+from crn._formats.text.expressions import BUILT_IN_FUNCTIONS, BUILT_IN_WORDS
 from crn._formats.text.grammar import FORMAT
 from crn._formats.text.tokens import reads_back
 from crn._model.checks import UNBOUND, Bound, under
@@ -24,7 +26,9 @@ from crn._model.declarations import (
     Side,
     Table,
     is_tally,
+    split_tally,
 )
+from crn._model.editing import nodes_of
 from crn._model.expr import Expr
 from crn._model.operators import ATOM, COMPARE, NOT, OPERATORS, OR, POWER, SIGN
 
@@ -43,11 +47,23 @@ def dumps(model: Model, *, abridged: bool = False) -> str:
         [format_set(name, rows, abridged) for name, rows in model.sets.items()],
         [format_table(name, table, abridged) for name, table in model.tables.items()],
         [format_quantity(quantity, abridged) for quantity in model.quantities],
-        map(_rule, model.rules),
+        map(_rule, model.rules) if abridged else _statements(model.rules),
         [f"{format_expr(rule.target)}' = {format_expr(rule.rate)}" for rule in model.rate_rules],
         map(format_event, model.events),
     ]
     return "\n\n".join(filter(None, map("\n".join, sections))) + "\n"
+
+
+def refuse_hidden_functions(model: Model) -> None:
+    """A table that a later text added may have the name of a function that older formulas call."""
+    hidden = model.tables.keys() & BUILT_IN_FUNCTIONS
+    for part in model.parts if hidden else ():
+        for node in nodes_of(part):
+            called = node.value if node.op in ("draw", "over") else node.op
+            if node.op in ("name", "item") and is_tally(node.value):
+                called = split_tally(node.value)[0]
+            if called in hidden:
+                raise located(part.where, f"the table '{called}' hides a function. Rename it.")
 
 
 def _header(model: Model, abridged: bool) -> Iterator[str]:
@@ -114,37 +130,34 @@ def _written(node: Expr, bound: Bound) -> tuple[str, int]:
 
 
 def _atom(node: Expr, bound: Bound) -> str:
-    if (
-        node.op in ("name", "item")
-        and is_tally(node.value)
-        and node.value[:-1].partition("(")[2].isidentifier()
-    ):
-        function, _, reaction = node.value[:-1].partition("(")
-        return f"{function}({_atom(Expr(node.op, node.args, reaction), bound)})"
     match node.op:
+        case "name" | "item" if is_tally(node.value):
+            function, reaction = split_tally(node.value)
+            return f"{function}({_reference(Expr(node.op, node.args, reaction), bound)})"
+        case "name" if node.value in bound:
+            return str(node.value)  # quotes would turn an index into a label
+        case "name" | "item":
+            return _reference(node, bound)
         case "over":
             return node.value + _atom(node.args[0], bound).removeprefix("sum")
-        case "name":
-            # Quotes would turn an index into a label.
-            return str(node.value) if node.value in bound else format_name(node.value)
         case "label":
             return quote(node.value) if isinstance(node.value, str) else str(node.value)
         case "time":
             return "time"
         case "wild":
             return "*"
-        case "item":
-            subscripts = (
-                _label(arg.value)
-                if arg.op == "label" and arg.value not in bound
-                else format_expr(arg, bound)
-                for arg in node.args
-            )
-            return f"{format_name(node.value)}[{','.join(subscripts)}]"
     function = format_name(node.value) if node.op in ("call", "draw", "table") else node.op
     domain = node.value if node.op == "sum" else None
     args = [format_expr(arg, under(domain, bound)) for arg in node.args]
     return f"{function}({', '.join(args)}{format_domain(domain)})"
+
+
+def _reference(node: Expr, bound: Bound) -> str:
+    subscripts = [
+        _label(at.value) if at.op == "label" and at.value not in bound else format_expr(at, bound)
+        for at in node.args
+    ]
+    return format_name(node.value) + (f"[{','.join(subscripts)}]" if subscripts else "")
 
 
 def format_domain(domain: Domain | None) -> str:
@@ -223,7 +236,7 @@ def format_term(species: str, count: float) -> str:
 
 
 def _side(side: Side, bound: Bound, more: Iterable[str]) -> str:
-    terms = [format_term(format_expr(species, bound), count) for species, count in side]
+    terms = [format_term(_reference(species, bound), count) for species, count in side]
     return " + ".join([*terms, *more]) or "0"
 
 
@@ -238,17 +251,37 @@ def _branch(branch: Branch, outer: Bound) -> str:
     return f"pick({', '.join(options)}{otherwise})"
 
 
-def _rule(rule: Rule) -> str:
-    law = format_law(rule) + format_delayed(rule) + format_domain(rule.domain)
-    return f"{format_name(rule.name)}{_title(rule)}: {format_change(rule)}, {law}"
+def _statements(rules: tuple[Rule, ...]) -> Iterator[str]:
+    """Two directions that one statement declared stay one, so that they are edited together."""
+    pending = list(reversed(rules))
+    while pending:
+        rule = pending.pop()
+        yield _rule(rule, pending.pop() if pending and _is_reverse(pending[-1], rule) else None)
 
 
-def format_change(rule: Rule) -> str:
+def _is_reverse(back: Rule, rule: Rule) -> bool:
+    if (back.name, back.where) != (f"{rule.name}_reverse", rule.where):
+        return False
+    sides = rule.products, rule.reactants
+    mirrored = Rule(back.name, *sides, back.law, back.mass_action, domain=rule.domain)
+    return back == replace(mirrored, title=rule.title) and not (
+        rule.pool or rule.branch or rule.deliveries
+    )
+
+
+def _rule(rule: Rule, back: Rule | None = None) -> str:
+    change = format_change(rule, "<->" if back else "->")
+    laws = ", ".join(format_law(each) for each in (rule, back) if each)
+    rest = format_delayed(rule) + format_domain(rule.domain)
+    return f"{format_name(rule.name)}{_title(rule)}: {change}, {laws}{rest}"
+
+
+def format_change(rule: Rule, arrow: str = "->") -> str:
     bound = under(rule.domain, UNBOUND)
     pool = [format_expr(Expr("any", rule.pool), bound)] if rule.pool else []
     branch = [_branch(rule.branch, bound)] if rule.branch else []
     products = _side(rule.products, bound, branch + format_deliveries(rule, False))
-    return f"{_side(rule.reactants, bound, pool)} -> {products}"
+    return f"{_side(rule.reactants, bound, pool)} {arrow} {products}"
 
 
 def format_deliveries(rule: Rule, delayed: bool) -> list[str]:

@@ -14,7 +14,7 @@ from dataclasses import replace
 
 from crn._errors import ModelError, suggestion
 from crn._model.constants import Evaluate
-from crn._model.declarations import Model
+from crn._model.declarations import Model, split_tally
 from crn._model.editing import nodes_of
 from crn._model.explicit import scalar_model
 from crn._model.reduction.balance import Balance
@@ -43,7 +43,7 @@ def eliminate(model: Model, names: Sequence[str], evaluate: Evaluate) -> tuple[M
     unused = whole.by_name.keys() - model.by_name.keys() - used
     reduced = replace(whole, quantities=tuple(q for q in quantities if q.name not in unused))
     for title in sorted(hidden):
-        reaction = title[:-1].partition("(")[2]
+        reaction = split_tally(title)[1]
         if not any(rule.name == reaction and rule in paths.rules for rule in model.rules):
             raise ModelError(f"a formula uses {title}, but the reduction replaces that reaction.")
     return without_tallies(reduced, hidden), list(doubts(whole, lumping, paths, evaluate))

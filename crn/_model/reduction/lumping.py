@@ -11,11 +11,11 @@ from crn._errors import ModelError
 from crn._model.constants import Constants, Evaluate, needed, values_at_start
 from crn._model.declarations import STORED, Domain, Event, Model, Quantity, Rule, Side
 from crn._model.draws import has_draw
-from crn._model.editing import rewritten
-from crn._model.expr import ZERO, Expr, num, total
+from crn._model.editing import rewritten, unused
+from crn._model.expr import ZERO, Expr, call, num, total
 from crn._model.flows import Flow, Flows
 from crn._model.grounding import Grounder, full_name
-from crn._model.laws import changes, merged
+from crn._model.laws import changes, merged, sum_of
 from crn._model.scope import Scope, mentions, reference
 from crn._model.simplify import Simplifier
 
@@ -24,6 +24,10 @@ def replaced(node: Expr, scope: Scope, by: Callable[[Expr, Scope], Expr | None])
     """With each name or item exchanged for what `by` gives, if anything."""
     if node.op in ("name", "item"):
         return by(node, scope) or node
+    if node.op == "over" and node.args[0].value is None:
+        each = (replaced(Expr("sum", (item,)), scope, by) for item in node.args[0].args)
+        parts = [node.with_args([terms]) for terms in each]
+        return call(node.value, *parts) if parts[1:] and node.value != "count" else total(parts)
     if node.op == "sum" and node.value is None:
         spread = [scope.spread(item) for item in node.args]
         sums = [Expr("sum", (item,), domain) for item, domain in spread]
@@ -50,12 +54,8 @@ class Lumping:
             self.fast[family.name] = self.flows.top.moved(reference(family), own)
             self.domains[family.name] = self.flows.top.enter(family.domain, own)[0]
         self.carriers = self._carriers()
-        self.free: dict[str, str] = {}
-        for carrier, _ in self.carriers.values():
-            title = f"{carrier.value}_free"
-            while title in original.by_name:
-                title += "_"
-            self.free[carrier.value] = title
+        carriers = (carrier.value for carrier, _ in self.carriers.values())
+        self.free = {title: unused(f"{title}_free", original.by_name) for title in carriers}
         self.unknown = {*self.fast, *self.free.values()}
         self.model = original
         self.declare(
@@ -105,13 +105,12 @@ class Lumping:
                 )
             elif species.value not in self.fast:
                 terms.append((species, count))
-        return tuple(merged(tuple(terms)).items())
+        return tuple(merged(terms).items())
 
     def is_blind(self, rule: Rule, scope: Scope) -> bool:
         """Whether a pool takes its victim from whole totals, whatever state it is in."""
-        flows, slow = self.flows, tuple(each for each in rule.pool if each.value not in self.fast)
-        everyone, rest = (flows.sum_of(pool) for pool in (rule.pool, slow))
-        difference = replaced(everyone, scope, self._less_held) - rest
+        slow = tuple(each for each in rule.pool if each.value not in self.fast)
+        difference = replaced(sum_of(rule.pool), scope, self._less_held) - sum_of(slow)
         takes_fast = any(species.value in self.fast for species, _ in rule.reactants)
         return not (takes_fast or self.simplify.terms(difference, scope))
 

@@ -13,7 +13,7 @@ from typing import Any
 from crn._errors import ModelError
 from crn._model import laws
 from crn._model.declarations import Domain, Quantity, Rule, Side
-from crn._model.editing import nodes_of
+from crn._model.editing import nodes_of, renumbered, unused
 from crn._model.expr import ONE, ZERO, Expr, total
 from crn._model.flows import Flow, moved_rule
 from crn._model.reduction.balance import Balance
@@ -143,9 +143,8 @@ class Paths:
 
     def _with_named_law(self, entry: Rule) -> Rule:
         """Several paths share the law of this way in, so it becomes a `let`."""
-        title = f"{'k' if entry.mass_action else 'rate'}_{entry.name}"
-        while title in self._top.model.by_name:
-            title += "_"
+        wanted = f"{'k' if entry.mass_action else 'rate'}_{entry.name}"
+        title = unused(wanted, self._top.model.by_name)
         amounts = _amounts(entry)
         law = self._balance.law(entry.law / amounts, self._top.under(entry.domain))
         indices = indices_of(entry.domain)
@@ -198,13 +197,8 @@ class Paths:
             fluxes.setdefault(replace(self._carried(step), law=ZERO), []).append(step.law)
         rules, taken = list(untouched), {rule.name for rule in untouched}
         for rule, parts in fluxes.items():
-            title, number = rule.name, 1
-            while title in taken:
-                number += 1
-                title = f"{rule.name}_{number}"
-            taken.add(title)
             law = self._balance.law(total(parts) / _amounts(rule), self._top.under(rule.domain))
-            rules += [replace(rule, name=title, law=law)] if law != ZERO else []
+            rules += [renumbered(replace(rule, law=law), taken)] if law != ZERO else []
         order = {rule.where: at for at, rule in enumerate(self._lumping.original.rules)}
         return tuple(sorted(rules, key=lambda rule: order.get(rule.where, 0)))
 
