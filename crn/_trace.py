@@ -61,13 +61,9 @@ def trace(
         raise ModelError(f"start has no run {run}.")
     ensemble, row = Ensemble(request, {}), list(request.runs).index(run) if goes_on else 0
     piece = Piece(rows := range(row, row + 1), ensemble.rows(rows), sharers=1)
-    common, plan = (
-        Common(request, ensemble.job, ensemble.overrides, ensemble.origin, 0),
-        ensemble.plan,
-    )
-    batch = piece.prepare(common)
-
-    counts: list[Any] = []
+    common = Common(request, ensemble.job, ensemble.overrides, ensemble.origin, 0)
+    plan, batch = ensemble.plan, piece.prepare(common)
+    counts: list[Any] = []  # of the firings in each block of the log
 
     def check() -> None:
         counts.extend(

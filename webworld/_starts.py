@@ -40,9 +40,8 @@ def settable(net: crn.Network, inputs: Inputs, wanted: Iterable[str]) -> crn.Net
     formulas["N0"] = f"N0[i] = {total} for i in consumers"
     if "start" in asked and asked["start"].arity == 2:
         lines.append(bundled("split"))
-        shares = (inputs.efforts / inputs.efforts.sum(axis=1)[:, None].clip(0.5)).flat[
-            inputs.places
-        ]
+        totals = inputs.efforts.sum(axis=1, keepdims=True).clip(0.5)  # the environment's is 0
+        shares = (inputs.efforts / totals).flat[inputs.places]
         used = [link for link, share in zip(inputs.links, shares, strict=True) if share]
         data |= {"_used": used, "_share": shares, "_order": inputs.places}
     else:

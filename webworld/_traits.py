@@ -58,11 +58,8 @@ def _checked_table(name: str, table: Any, nodes: Sequence[str]) -> _ReadOnly:
             entries |= {(key, prey): number for prey, number in value.items()}
         elif not (isinstance(value, float) and math.isnan(value)):
             entries[key] = value
-    if {len(key) if isinstance(key, tuple) else None for key in entries} not in (
-        set(),
-        {None},
-        {2},
-    ):
+    lengths = {len(key) if isinstance(key, tuple) else None for key in entries}
+    if lengths not in (set(), {None}, {2}):
         raise ModelError(f"give the trait '{name}' either by species or by (consumer, prey).")
     for key in entries:
         for k, member in enumerate(_members(key)):

@@ -1,4 +1,8 @@
-"""Exact derivatives through a lowered network, by the chain rule. Only a user's function is not."""
+"""Exact derivatives through a lowered network, by the chain rule. A user's function is differenced.
+
+The rules are those of `_model/operators.py`. The simulators compile them, but here numpy applies
+them: an analysis takes too few derivatives to repay compiling, and needs them by constants too.
+"""
 
 from __future__ import annotations
 

@@ -42,12 +42,7 @@ def add_outcomes(lowered: Lowered) -> Outcomes:
     channel, member = channel[row], member[row]
     product = np.where(products[entry] == NONE, channels.otherwise[channel], products[entry])
     kept = product != NONE
-    channel, member, product, share = (
-        channel[kept],
-        member[kept],
-        product[kept],
-        shares[entry[kept]],
-    )
+    channel, member, product, share = (x[kept] for x in (channel, member, product, shares[entry]))
     ruled, rules = np.array(lowered.rate_rules, int).reshape(-1, 2).T
 
     def unit(slots: np.ndarray) -> csc_array:
@@ -67,10 +62,8 @@ def _rates_per_member(lowered: Lowered) -> np.ndarray:
     pooled = np.flatnonzero(pools != NONE)
     if len(channels.rates_per_member) == len(pooled):  # the ODE has them already
         return channels.rates_per_member
-    rate, total = (
-        leaf("slot", channels.rates[pooled]),
-        leaf("slot", channels.pool_totals[pools[pooled]]),
-    )
+    rate = leaf("slot", channels.rates[pooled])
+    total = leaf("slot", channels.pool_totals[pools[pooled]])
     return numbers_of(lowered.graph.formula(call("if", total, rate / total, ZERO)), len(pooled))
 
 

@@ -44,12 +44,8 @@ def named_ends(
     legs: int,
 ) -> Ends:
     """`values` has the constants that were given or drawn."""
-    names, lowered, events, pending = (
-        plan.names,
-        plan.lowered,
-        _events(plan.lowered),
-        pending.copy(),
-    )
+    names, lowered = plan.names, plan.lowered
+    events, pending = _events(lowered), pending.copy()
     pending[:, _WHAT] += np.where(pending[:, _WHAT] < 0, FIRST_SPECIES - 1, 0)
     given = {name: values[number] for name, number in names.starts.items() if number in values}
     shared = {name: value for name, value in given.items() if not np.ndim(value)}
@@ -96,9 +92,7 @@ class Continuation:
         self._slots = np.array([slot_of.get(name, 0) for name in ends.names], np.int64)
         species = self._lowered.state_names[self._lowered.species]
         # A new amount is one for the present. What was derived from the first amount stays.
-        self.amounts = {names.starts[name] for name in {*species} & {*ends.names}}.intersection(
-            replaced
-        )
+        self.amounts = {names.starts[name] for name in {*species} & {*ends.names}} & {*replaced}
         kept = {name: n for name, n in known.items() if n not in replaced or n in self.amounts}
         present = {
             kept[name]: xs

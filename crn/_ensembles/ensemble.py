@@ -86,11 +86,9 @@ class Ensemble:
         starts = np.empty((len(rows), self._lowered.state_size))
         starts[:, TIME_SLOT], starts[:, ONE_SLOT] = self.origin, 1
         starts[:, FIRST_SPECIES:] = varied.read(self.constants, self._lowered.starts).T
-        for slot, number in enumerate(
-            self._lowered.starts.tolist() if present else (), FIRST_SPECIES
-        ):
-            starts[:, slot] = present.get(number, starts[:, slot])
         if self._continuation:
+            for slot, number in enumerate(self._lowered.starts.tolist(), FIRST_SPECIES):
+                starts[:, slot] = present.get(number, starts[:, slot])
             memory, carried = self._continuation.apply(starts, self._sources(rows))
         with self.naming(chosen):
             check_requirements(self._lowered, self.constants, varied)
@@ -129,9 +127,8 @@ class Ensemble:
             (present if n in present else columns)[n] = amounts
         # What an event changed before may be a constant now. What was derived from it stays.
         if frozen := present.keys() - {*lowered.starts.tolist()}:
-            derived = {*steps_after(lowered, frozen, (), False)[1].tolist()} & {
-                *self.plan.names.starts.values()
-            }
+            following = steps_after(lowered, frozen, (), False)[1].tolist()
+            derived = {*following} & {*self.plan.names.starts.values()}
             columns |= {n: np.resize(varied.read(self.constants, n), len(rows)) for n in derived}
             columns |= {n: present[n] for n in frozen}
         return evaluate() if sizes or frozen else varied, list(columns), present

@@ -86,14 +86,8 @@ class Piece:
         assert batch is not None
         data = self.plan.recording.named(batch.data, batch.constants, batch.varied)
         if not summarised_runs:
-            return Done(
-                rows,
-                batch.firings,
-                data,
-                seconds,
-                (batch.stopped, batch.ends, batch.memory),
-                batch.left,
-            )
+            endings = batch.stopped, batch.ends, batch.memory
+            return Done(rows, batch.firings, data, seconds, endings, batch.left)
         trees = []
         for point in range(rows.start // summarised_runs, rows[-1] // summarised_runs + 1):
             offset = point * summarised_runs - rows.start

@@ -6,7 +6,7 @@ B adds up rate × change × changeᵀ over the reactions. So J Σ + Σ Jᵀ + B 
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -102,7 +102,7 @@ class LinearNoise:
             now = self._covariance @ earlier
             return later @ (propagated(self._jacobian, abs(delay), now) if delay else now)
 
-        return np.vectorize(at, otypes=[float])(_numbers("lag", lag))[()]
+        return _at_each(at, "lag", lag)
 
     def correlation(self, first: str, second: str, lag: ArrayLike = 0) -> Any:
         """The covariance over both standard deviations. The arguments are as for `covariance`.
@@ -132,9 +132,7 @@ class LinearNoise:
             response = np.linalg.solve(1j * omega * identity - self._jacobian.T, row)
             return (response @ self._diffusion @ response.conj()).real
 
-        return np.vectorize(at, otypes=[float])(_numbers("angular_frequency", angular_frequency))[
-            ()
-        ]
+        return _at_each(at, "angular_frequency", angular_frequency)
 
     def __repr__(self) -> str:
         return f"<LinearNoise about {self._where}>"
@@ -174,11 +172,11 @@ def _refuse_unless_jumps(point: FixedPoint, linear: Linearised) -> None:
         )
 
 
-def _numbers(name: str, given: Any) -> np.ndarray:
+def _at_each(function: Callable[[float], float], name: str, given: Any) -> Any:
     try:
         numbers = np.asarray(given, float)
     except (TypeError, ValueError):
         numbers = np.array(np.nan)
     if not np.isfinite(numbers).all():
         raise ModelError(f"{name} must be a finite number, or an array of them.")
-    return numbers
+    return np.vectorize(function, otypes=[float])(numbers)[()]

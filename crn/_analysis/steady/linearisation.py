@@ -28,14 +28,10 @@ class Reduction:
 
     def __init__(self, changes: csc_array, speeds: np.ndarray, amounts: np.ndarray) -> None:
         size, counts = len(amounts), np.diff(changes.indptr)
-        space, sums, most = (
-            NullSpace(size, costs=abs(amounts).tolist()),
-            {},
-            len(np.unique(changes.indices)),
-        )
-        for outcome in np.flatnonzero(counts)[
-            np.lexsort((counts[counts > 0], -speeds[counts > 0]))
-        ]:
+        space, most = NullSpace(size, costs=abs(amounts).tolist()), len(np.unique(changes.indices))
+        sums: dict[int, Vector] = {}
+        moving = np.flatnonzero(counts)
+        for outcome in moving[np.lexsort((counts[moving], -speeds[moving]))]:
             span = slice(changes.indptr[outcome], changes.indptr[outcome + 1])
             column = map(exact, changes.data[span].tolist())
             sums.update(

@@ -170,10 +170,8 @@ def _reached(net: Network, kinetics: Kinetics) -> FixedPoint:
     if overrides == kinetics.overrides:
         return FixedPoint(kinetics, *parts)
     point = settle(kinetics)
-    _last_reached[net] = (
-        kinetics.overrides,
-        (point.amounts, point.error, point.growth, point.active),
-    )
+    parts = point.amounts, point.error, point.growth, point.active
+    _last_reached[net] = kinetics.overrides, parts
     return point
 
 

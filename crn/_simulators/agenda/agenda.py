@@ -59,7 +59,7 @@ class Agenda:
         """Move what finished runs have left pending into their batch."""
         record = self.record
         if count := record["left_length"]:
-            numbers = ctypes.cast(record["left"], ctypes.POINTER(ctypes.c_double))
+            numbers = ctypes.cast(record["left_address"], ctypes.POINTER(ctypes.c_double))
             batch.left.append(
                 np.ctypeslib.as_array(numbers, (count, 1 + record["entry_size"])).copy()
             )
@@ -97,13 +97,9 @@ class Agenda:
                 return f"sets '{name}' to {state[int(value)]:.15g}", needed
             case layout.BAD_DRAW:
                 kind = KINDS[self.record["draw_kinds"][int(value)]]
-                given = self.evaluator.values[
-                    self.evaluator.laws.nodes.operands_of(np.array([int(value)]))
-                ]
-                return (
-                    f"draws {kind}({', '.join(f'{x:.15g}' for x in given)})",
-                    f"{requirement(kind)}.",
-                )
+                slots = self.evaluator.laws.nodes.operands_of(np.array([int(value)]))
+                given = ", ".join(f"{x:.15g}" for x in self.evaluator.values[slots])
+                return f"draws {kind}({given})", f"{requirement(kind)}."
         return (
             f"is in an endless cascade of over {EVENT_CASCADE:,} executions",
             "Stop the events from triggering each other, or give one a delay.",

@@ -56,8 +56,8 @@ class _Code(View):
         super().__init__(layout.AGENDA, builder.parameters[0])
         self.builder, self.state = builder, Array(builder.parameters[1], FLOAT)
         self.now, self.random = self.state[TIME_SLOT], Stream(self.stream)
-        self.pending = lists.List(self, "events", self.entry_size)
-        self.arriving = lists.List(self, "products", FIRST_VALUE + 1)
+        self.pending = lists.List(self, "pending", self.entry_size)
+        self.arriving = lists.List(self, "arriving", FIRST_VALUE + 1)
 
     def run(self, name: str, argument: Value | int = 0) -> None:
         """Call another function, and return if that ends the run."""
@@ -305,11 +305,8 @@ def hand_over(code: _Code, channel: Value) -> None:
         code.require(delay >= 0, layout.BAD_DELAY, row, delay)
         with code.builder.when(count > 0):
             entry = code.arriving.push(code.now + delay)
-            entry[DUE], entry[WHAT], entry[FIRST_VALUE] = (
-                code.now + delay,
-                -species.to_float(),
-                count,
-            )
+            entry[DUE], entry[WHAT] = code.now + delay, -species.to_float()
+            entry[FIRST_VALUE] = count
     code.look_ahead()
 
 

@@ -3,6 +3,8 @@
 from crn._llvm.records import Layout
 
 FUNCTIONS = "begin process hand_over take finish"
+# Events that are triggered, delayed products, and what finished runs have left of both.
+LISTS = ("pending", "arriving", "left")
 AGENDA = Layout(
     addresses=f"{FUNCTIONS} evaluator evaluate_all",
     # What to compute is listed in rows: see `WATCHED` and those after it.
@@ -12,9 +14,8 @@ AGENDA = Layout(
     ints="key runs stream carried_start",
     sizes="""event_count watched_count crossing_count state_size species_end amounts entry_size
         first_channel_row""",
-    # Each list has an address, a length and a capacity.
-    int_cells="""events event_length event_room products product_length product_room
-        left left_length left_room outcome culprit cascade""",
+    int_cells=" ".join(f"{name}_address {name}_length {name}_room" for name in LISTS)
+    + " outcome culprit cascade",
     float_cells="next_due next_event amount began cascade_since",
 )
 # The first row gives the watched nodes. Each event then has four rows, and each channel one.

@@ -3,24 +3,22 @@
 from crn._llvm.ir import Module
 from crn._llvm.records import View
 from crn._llvm.values import FLOAT, INT, POINTER, VOID, Array, Value
-from crn._simulators.agenda.layout import AGENDA, DUE, FULL, MOST_PENDING_NUMBERS
-
-_NAMES = {"events": "event", "products": "product", "left": "left"}
+from crn._simulators.agenda.layout import AGENDA, DUE, FULL, LISTS, MOST_PENDING_NUMBERS
 
 
 def define(module: Module) -> None:
     module.declarations["realloc"] = "declare ptr @realloc(ptr, i64)\ndeclare void @free(ptr)"
     with module.function("release", VOID, POINTER) as builder:
-        for name in _NAMES:
-            address = getattr(View(AGENDA, builder.parameters[0]), name).value
+        for name in LISTS:
+            address = getattr(View(AGENDA, builder.parameters[0]), f"{name}_address").value
             builder.call("free", VOID, address.to_pointer())
 
 
 class List:
     def __init__(self, agenda: View, name: str, stride: Value | int) -> None:
         self._agenda, self._builder, self._stride = agenda, agenda.pointer.builder, stride
-        self._address, self._room = getattr(agenda, name), getattr(agenda, f"{_NAMES[name]}_room")
-        self.length = getattr(agenda, f"{_NAMES[name]}_length")
+        self._address = getattr(agenda, f"{name}_address")
+        self._room, self.length = getattr(agenda, f"{name}_room"), getattr(agenda, f"{name}_length")
 
     def __getitem__(self, position: Value | int) -> Array:
         return Array(self._address.value.to_pointer(), FLOAT).at(position * self._stride)
@@ -30,14 +28,11 @@ class List:
         builder, length = self._builder, self.length.value
         with builder.when(length == self._room.value, likely=False):
             room = 2 * length + 16
-            old, moved = (
-                self._address.value.to_pointer(),
-                builder.variable(builder.constant(0, INT)),
-            )
+            old = self._address.value.to_pointer()
+            moved = builder.variable(builder.constant(0, INT))
             with builder.when(room * self._stride <= MOST_PENDING_NUMBERS):
-                moved.value = builder.call(
-                    "realloc", POINTER, old, room * self._stride * 8
-                ).to_int()
+                size = room * self._stride * 8
+                moved.value = builder.call("realloc", POINTER, old, size).to_int()
             with builder.when(moved.value == 0):
                 self._agenda.outcome.value = FULL
                 builder.give()

@@ -21,7 +21,8 @@ from crn._lowering.primitives import PRIMITIVES
 from crn._model.expr import Expr
 from crn._simulators.approximate.layout import FACTORS
 
-# Bits that describe a slot. Something reads it; it is evaluated; it is differentiated; and so on.
+# Bits that describe a slot. Something reads it; it is evaluated; it is differentiated; it is an
+# input; it is a sharp one; or it enters a formula that is bounded over each step.
 READ, FORMULA, SMOOTH, INPUT, SHARP, BRACKETED = 1, 2, 4, 8, 16, 32
 # Bits that describe a route. Its coefficient or its weight is bounded over each step; its rate
 # depends on time; it has a part without a derivative; or a firing must end the step.

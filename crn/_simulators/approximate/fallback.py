@@ -14,7 +14,6 @@ from crn._llvm.records import View
 from crn._llvm.values import BOOL, INT, VOID, Array, Cell, Value
 from crn._simulators.approximate.layout import EXACT, RESTART, Code, part
 from crn._simulators.exact import layout as thinning
-from crn._simulators.exact.direct_tree import DirectTree
 from crn._simulators.exact.lanes import NO_RUN, UNROLLED
 from crn._simulators.job import JOB, WORKING
 from crn._simulators.kernel_code import load_constants
@@ -26,6 +25,8 @@ _FIRST_QUOTA, _JUMP_COST = 2048, 2.5
 
 
 class _Lane(NamedTuple):
+    """Where either exact kernel keeps a run. Only `_with_lane` knows their records."""
+
     state: Array  # with `lanes` between one slot and the next
     run: Cell
     point: Cell
@@ -45,8 +46,8 @@ def _with_lane(code: Code, lane: Value, write: Callable[[_Lane], None]) -> None:
 
         run, point, fired = (Cell(each.at(lane)) for each in (lanes.run, lanes.point, lanes.fired))
         write(_Lane(lanes.state.at(lane), run, point, fired, run.value != NO_RUN, rejoin_lanes))
-    with builder.when(code.unrolled == 0):
-        one = View(DirectTree().layout, code.guest)
+    with builder.when(code.unrolled == 0):  # every queue's record starts with these fields
+        one = View(thinning.KERNEL, code.guest)
 
         def rejoin(goes_on: Value) -> None:
             first = code.has_agenda.choose(builder.constant(thinning.EVENTS, INT), thinning.SETTLE)

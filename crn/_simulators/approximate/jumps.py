@@ -113,11 +113,8 @@ def run(code: Code, state: Array, words: Array, length: Value, for_real: Value) 
                 code.ender.value = route
                 builder.give(time.value)
             n = code.jump_count.value
-            code.jump_routes[n], code.jump_times[n], code.jump_count.value = (
-                route,
-                time.value,
-                n + 1,
-            )
+            code.jump_routes[n], code.jump_times[n] = route, time.value
+            code.jump_count.value = n + 1
         with code.effects(route) as (slot, change):
             state[slot] += change
             link = builder.variable(code.first_mover[slot])
