@@ -75,8 +75,10 @@ def tolerance(name: str, value: Any, method: str) -> float | None:
 
 @lru_cache(maxsize=1)
 def _even_times(start: float, end: float, count: int) -> np.ndarray:
-    # Dividing last puts a point at exactly 0.3, on every grid that has one there.
-    grid = start + np.arange(count) * (end - start) / max(count - 1, 1)
+    if math.isinf(count * (end - start)):  # the product below would overflow
+        grid = 2 * np.linspace(start / 2, end / 2, count)
+    else:  # dividing last puts a point at exactly 0.3, on every grid that has one there
+        grid = start + np.arange(count) * (end - start) / max(count - 1, 1)
     grid[-1] = end
     return grid
 

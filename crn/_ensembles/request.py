@@ -57,11 +57,8 @@ class Request(NamedTuple):
         start: Any,
     ) -> Request:
         t_start, values = checked.finite("t_start", t_start), checked.overrides(values)
-        columns, numbers, ends = (
-            checked.values_by_run(per_run, values),
-            checked.run_numbers(runs),
-            None,
-        )
+        columns, numbers = checked.values_by_run(per_run, values), checked.run_numbers(runs)
+        net, ends = checked.network(net), None
         if not (until is None or isinstance(until, str)):
             raise ModelError(f"until must be a condition as text, such as 'I == 0', not {until!r}.")
         for column in list(columns.values())[:1]:
@@ -79,7 +76,7 @@ class Request(NamedTuple):
         elif start is not None:
             ends = _at_rest(start, net, t_start)
         return cls(
-            net=checked.network(net),
+            net=net,
             method=method,
             t_start=t_start,
             times=checked.output_times(t_start, t_end, points, times),

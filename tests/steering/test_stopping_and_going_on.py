@@ -161,6 +161,32 @@ def test_a_steady_state_is_rounded_within_its_conservation_laws():
     assert crn.simulate(net, 9, start=steady, method="ode")["P"][0] == pytest.approx(10.3)
 
 
+@pytest.mark.parametrize(
+    "more", ["On -> On + geometric(0.2) P, k = 2", "event when time > 50 then On = 0, Off = 1"]
+)
+def test_rounding_keeps_a_gene_beside_bursts_and_events(more):
+    net = crn.parse(f"species On = 1, Off = 0, P = 0\nOn <-> Off, k = 1, 1\nP -> 0, k = 1\n{more}")
+    halves = crn.simulate(net, 1, method="ode", values={"On": 0.5, "Off": 0.5})
+    result = crn.simulate(net, 2, start=halves, runs=8, seed=1)
+    assert (result["On"] + result["Off"] == 1).all()
+
+
+def test_a_negative_amount_is_not_rounded_to_zero():
+    net = crn.parse("species X = 1\nX -> 0, rate = 1")
+    with pytest.warns(UserWarning, match="negative"):
+        drained = crn.simulate(net, 10, method="ode")
+    with pytest.raises(crn.ModelError, match="'X' starts at -9"):
+        crn.simulate(net, 20, start=drained)
+
+
+@pytest.mark.parametrize("points", [1, 2, 101])
+def test_a_run_may_wait_until_the_largest_time(points):
+    net, end = crn.parse("species X = 10\nX -> 0, k = 1"), np.finfo(float).max
+    result = crn.simulate(net, end, points=points, seed=1)
+    assert result.time / end == pytest.approx(np.linspace(1, 0, points)[::-1])
+    assert result["X"][0, -1] == 0
+
+
 def test_stored_results_say_whether_they_can_go_on():
     pytest.importorskip("h5netcdf")
     stored = Path(__file__).parents[1] / "stored"
