@@ -99,6 +99,10 @@ class Kinetics:
         self._evaluator.values[: len(state)] = state
         self.start = state[FIRST_SPECIES:]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Machine code cannot be pickled, so it is made again."""
+        return Kinetics, (self.model, self.overrides)
+
     def rates(self, amounts: np.ndarray) -> np.ndarray:
         """Of the outcomes."""
         values = self._values(amounts, self.model.rate_steps)

@@ -1,5 +1,7 @@
 """Steady states that are steep, stiff or nearly neutral, or have parts that never rest."""
 
+import pickle
+
 import numpy as np
 import pytest
 import sympy
@@ -163,6 +165,23 @@ def test_each_set_of_values_gets_its_own_search():
 def test_the_reason_for_no_steady_state_is_true(lines, reason):
     with pytest.raises(crn.ModelError, match=reason):
         crn.steady_state(parse(f"species X=1, Y=1; {lines}"))
+
+
+def test_the_reason_names_a_decay_that_used_up_the_solvers_steps(monkeypatch):
+    monkeypatch.setattr("crn._analysis.steady.settling._WORK", 0)
+    monkeypatch.setattr("crn._limits.SETTLING_STEPS", 4000)
+    monkeypatch.setattr("crn._analysis.steady.pseudo_transient._STEPS", 0)
+    # Twenty supplies are cut off one after another, between two samples of the path.
+    net = parse("""set n = 1..20; species X=1e3; X -> 0, k=1e-3; species Y[i]=1 for i in n
+        0 -> Y[i], rate=if(X > 950 - i/1000, 1e7, 0) for i in n; Y[i] -> 0, k=1e7 for i in n""")
+    with pytest.raises(crn.ModelError, match=r"ran out of steps before time .* following 'Y"):
+        crn.steady_state(net)
+
+
+def test_a_steady_state_can_be_pickled():
+    net = parse("species X=0; parameter k=1; 0 <-> X, k=k^2, 1")
+    state = pickle.loads(pickle.dumps(crn.steady_state(net, values={"k": 3})))
+    assert [state["X"], state.sensitivity("k")["X"], *state.eigenvalues] == approx([9, 6, -1])
 
 
 def test_a_prey_that_could_invade_alone_goes_down_with_its_predator():

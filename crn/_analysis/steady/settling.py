@@ -13,6 +13,7 @@ from crn._analysis.steady.oscillation import Oscillation
 from crn._analysis.steady.pseudo_transient import implicit_euler
 from crn._analysis.steady.stretch import FADED, Stretch
 from crn._errors import ModelError, SimulationError
+from crn._lowering.graph import TIME_SLOT
 from crn._lowering.lowered import FIRST_SPECIES
 from crn._simulators.ode import trajectory
 
@@ -23,6 +24,7 @@ _NEARBY = 1e-3  # and to the end of a decay, whose remains may be much to a rare
 _HUGE, _LASTING = 1e60, 1e35
 _WORK = 60_000_000  # steps times operands
 _PATIENCE = 100  # after this much of Newton's method, it waits for the end of the path
+_CLOSER_LOOK = 5000  # steps
 _SAMPLES, _SAMPLED_VALUES = 2000, 1_000_000
 _NEAR = "To analyse a state that is not reached, give a guess with near= (--near)."
 
@@ -47,8 +49,9 @@ def _first_duration(kinetics: Kinetics) -> float:
     return 1.0
 
 
-def _plunges(path: np.ndarray) -> bool:
-    return bool(((abs(path[-1]) + 1e-300) < GONE * abs(path[0])).any())
+def _plunged(path: np.ndarray) -> np.ndarray:
+    """A mask of the variables that all but vanish."""
+    return abs(path[-1]) + 1e-300 < GONE * abs(path[0])
 
 
 class _Approach:
@@ -70,6 +73,8 @@ class _Approach:
         self._moved: Stretch | None = None
         self._fading: Stretch | None = None
         self._unending: Stretch | None = None
+        # If the solver ran out of steps: the last whole state, and the time that it did not reach.
+        self._stall: tuple[np.ndarray, float] | None = None
 
     def run(self) -> FixedPoint:
         if point := self._root(self._amounts, self._amounts, 1e-13):
@@ -89,6 +94,7 @@ class _Approach:
             allowed = left if waves else min(left, budget // 4)
             states, steps, error = trajectory(self._kinetics.laws, state, times, allowed, rtol)
             path, whole = states[:, FIRST_SPECIES:], len(states) == len(times)
+            self._stall = None if whole or error else (states[-1], times[len(states)])
             if whole or not waves:
                 waves = Oscillation.of(self._newton, times[: len(path)], path, waves)
             if whole:
@@ -97,7 +103,7 @@ class _Approach:
                 return point
             if waves and waves.is_sustained():
                 raise ModelError(f"The ODE reaches no steady state: {waves.report()} {_NEAR}")
-            plunging = not waves and len(path) > samples / 10 and _plunges(path)
+            plunging = not waves and len(path) > samples / 10 and _plunged(path).any()
             left -= steps // 4 if plunging else steps
             if error or left <= (2 * steps if waves else 0):
                 break
@@ -218,15 +224,27 @@ class _Approach:
         if self._unending:
             raise self._still_changing(self._unending, self._unending.unending > 0)
         if moved:
-            raise self._still_changing(moved, ~newton.sinks)
+            raise self._still_changing(moved, ~newton.sinks, self._hindrance())
         raise self._unsettled("the rates do not balance, but move nothing by a measurable amount.")
 
-    def _still_changing(self, stretch: Stretch, suspects: np.ndarray) -> ModelError:
+    def _hindrance(self) -> str:
+        """What the solver spent its last steps on, from a closer look at where it stalled."""
+        if self._stall is None:
+            return ""
+        state, end = self._stall
+        times = np.linspace(state[TIME_SLOT], end, _SAMPLES)
+        path = trajectory(self._kinetics.laws, state, times, _CLOSER_LOOK)[0][:, FIRST_SPECIES:]
+        text = f" The solver ran out of steps before time {end:.4g}"
+        for at in np.flatnonzero(_plunged(path)):
+            return f"{text}, in following '{self._names[at]}' and any other that falls to 0 there."
+        return f"{text}."
+
+    def _still_changing(self, stretch: Stretch, suspects: np.ndarray, why: str = "") -> ModelError:
         at = int(np.argmax(abs(stretch.pace) * suspects))
         way = "rising" if stretch.pace[at] > 0 else "falling"
         return self._unsettled(
             f"'{self._names[at]}' is {stretch.amounts[at]:.4g} and still {way} at time "
-            f"{stretch.time:.4g}. See its course with method='ode'."
+            f"{stretch.time:.4g}.{why} See its course with method='ode'."
         )
 
     def _watch_growth(self, growing: np.ndarray) -> None:
