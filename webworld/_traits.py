@@ -34,7 +34,12 @@ def checked_traits(traits: Any, nodes: Sequence[str]) -> Traits:
     for name, value in traits.items():
         if not isinstance(name, str) or not name.strip() or not name.isprintable():
             raise ModelError(f"a trait needs a name, not {name!r}.")
-        if isinstance(value, list | tuple | np.ndarray) and np.shape(value) == (len(nodes) - 1,):
+        if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
+            if len(value) != len(nodes) - 1:
+                raise ModelError(
+                    f"the trait '{name}' must be a number, or one for each of the {len(nodes) - 1}"
+                    f" species, not a list of {len(value)}."
+                )
             value = dict(zip(nodes[1:], value, strict=True))
         if not hasattr(value, "items"):
             found[name] = checked_number(name, value)

@@ -102,8 +102,8 @@ class Web:
             species=names,
             scores=_checked_scores(scores, names),
             resource=checked("resource", resource),
-            competition=_checked_competition(competition, len(names)),
-            populations=_checked_populations(populations, len(names)),
+            competition=_checked_competition(competition, names),
+            populations=_checked_populations(populations, names),
             b=checked("b", b),
             efficiency=checked("efficiency", efficiency),
             death=checked("death", death),
@@ -248,7 +248,12 @@ def checked_names(species: Iterable[str]) -> tuple[str, ...]:
     return tuple(map(str, names))
 
 
-def _array(what: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+def checked_array(what: str, values: Any, names: Sequence[str], dimensions: int) -> np.ndarray:
+    """With an entry for each name along each axis. pandas' labels count, if they are the names."""
+    shape = (len(names),) * dimensions
+    for axis, labels in enumerate(getattr(values, "axes", ())):
+        if len(labels) == len(names) and set(labels) == set(names):
+            values = values.reindex(list(names), axis=axis)
     try:
         array = np.array(values, dtype=float, order="C")
     except (TypeError, ValueError):
@@ -264,7 +269,7 @@ def _check_all(quantity: str, values: np.ndarray) -> None:
 
 
 def _checked_scores(values: ArrayLike, names: Sequence[str]) -> np.ndarray:
-    scores = _array("scores (the environment first)", values, (len(names) + 1,) * 2)
+    scores = checked_array("scores (the environment first)", values, (ENVIRONMENT, *names), 2)
     noise = abs(scores) < ROUNDING * scores[np.isfinite(scores)].max(initial=0)
     scores[noise & ((scores < 0) | (scores.T > 0))] = scores[0, noise[0]] = 0
     _check_all("score", scores)
@@ -276,17 +281,19 @@ def _checked_scores(values: ArrayLike, names: Sequence[str]) -> np.ndarray:
     return scores
 
 
-def _checked_competition(values: ArrayLike, n: int) -> np.ndarray:
+def _checked_competition(values: ArrayLike, names: Sequence[str]) -> np.ndarray:
+    diagonal = np.eye(len(names))
     if np.isscalar(values):
-        values = np.where(np.eye(n), 1.0, checked("competition", values))
-    alpha = _array("competition", values, (n, n))
+        values = np.where(diagonal, 1.0, checked("competition", values))
+    alpha = checked_array("competition", values, names, 2)
     _check_all("competition", alpha)
     if (abs(alpha - alpha.T) > ROUNDING).any() or (alpha.diagonal() < 1 - ROUNDING).any():
         raise ModelError("competition must be symmetric, with 1 on its diagonal.")
-    return np.clip((alpha + alpha.T) / 2, np.eye(n), 1)
+    return np.clip((alpha + alpha.T) / 2, diagonal, 1)
 
 
-def _checked_populations(values: ArrayLike | None, n: int) -> np.ndarray:
-    populations = _array("populations", [math.nan] * n if values is None else values, (n,))
+def _checked_populations(values: ArrayLike | None, names: Sequence[str]) -> np.ndarray:
+    values = [math.nan] * len(names) if values is None else values
+    populations = checked_array("populations", values, names, 1)
     _check_all("population", populations[~np.isnan(populations)])
     return populations

@@ -88,3 +88,18 @@ def test_a_weak_link_is_lost_without_mutation_but_not_in_variant_i():
     assert inherited["H2", "H1"] < 0.5 < occupancy("Ib", ["f"])["H2", "H1"]
     with pytest.raises(crn.ModelError, match="record="):
         occupancy("IIb", [])
+
+
+@pytest.mark.parametrize("efforts", [{("H1", "P1"): 3}, "ess", np.ones((6, 6)), A.scores * np.nan])
+def test_efforts_must_be_numbers_in_the_shape_of_the_scores(efforts):
+    with pytest.raises(crn.ModelError, match="efforts must"):
+        webworld.structure(A, efforts)
+
+
+def test_measurements_need_runs_by_times():
+    summary = crn.summarize(crn.parse("species P1 = 1, P2 = 1"), 1, runs=2)
+    with pytest.raises(crn.ModelError, match=r"the result of crn\.simulate"):
+        webworld.Measurements(PAIR, summary)
+    swept = {"P1": np.ones((3, 3, 3)), "P2": np.ones((3, 3, 3)), "time": np.arange(3.0)}
+    with pytest.raises(crn.ModelError, match="runs by times"):
+        webworld.Measurements(PAIR, swept).mean("P1")

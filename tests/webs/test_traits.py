@@ -90,3 +90,22 @@ def test_bad_traits_in_a_file(old, new, message, tmp_path):
     (tmp_path / "web.toml").write_text(STORED.read_text().replace(old, new))
     with pytest.raises(crn.ModelError, match=message):
         webworld.load(tmp_path / "web.toml")
+
+
+@pytest.mark.parametrize("values", [[1, 2], [1, [2, 3]], [[1, 2]] * 6, [1, 2, 3, 4, 5, [6, 7]]])
+def test_a_list_has_one_number_for_each_species(values):
+    with pytest.raises(crn.ModelError, match="the trait 'mass'"):
+        webworld.load("island-a").replace(traits={"mass": values})
+
+
+def test_labelled_arrays_are_read_by_their_labels_as_traits_are():
+    pandas = pytest.importorskip("pandas")
+    web = webworld.load("island-a")
+    nodes = ["environment", *web.species]
+    same = web.replace(
+        scores=pandas.DataFrame(web.scores, nodes, nodes).iloc[::-1, ::-1],
+        competition=pandas.DataFrame(web.competition, web.species, web.species).iloc[::-1],
+        populations=pandas.Series(web.populations, web.species).iloc[::-1],
+    )
+    for name in ("scores", "competition", "populations"):
+        np.testing.assert_array_equal(getattr(same, name), getattr(web, name))

@@ -73,7 +73,12 @@ class Measurements:
         self, web: Web, result: crn.Result | Mapping[str, np.ndarray], after: float = 0
     ) -> None:
         self._web, self._result = populated(web), result
-        self._time = result["time"] if isinstance(result, Mapping) else result.time
+        if isinstance(result, crn.Result):
+            self._time = result.time
+        elif isinstance(result, Mapping) and "time" in result:
+            self._time = np.asarray(result["time"])
+        else:
+            raise ModelError(f"measurements need the result of crn.simulate, not {result!r:.60}.")
         self._late = self._time >= positive("after", after, or_zero=True)
         if not self._late.any():
             raise ModelError(f"after = {after:g} is past the last time, {self._time[-1]:g}.")
@@ -184,7 +189,10 @@ class Measurements:
             if name not in self._web.species:
                 hint = suggestion(str(name), self._web.species)
                 raise ModelError(f"the web has no species '{name}'.{hint}")
-        return np.sum([self._result[name] for name in names], axis=0, dtype=float)
+        total = np.sum([self._result[name] for name in names], axis=0, dtype=float)
+        if total.shape[1:] != self._time.shape:
+            raise ModelError(f"'{names[0]}' must be runs by times, not of shape {total.shape}.")
+        return total
 
     def _window(self, species: Names) -> np.ndarray:
         return self._kept(self._total(species))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from crn import ModelError
 from webworld._ess import ess
 from webworld._populations import populated
-from webworld._web import ENVIRONMENT, Web
+from webworld._web import ENVIRONMENT, Web, checked_array
 
 if TYPE_CHECKING:
     import networkx
@@ -80,9 +80,9 @@ def counted_links(web: Web, efforts: ArrayLike | None) -> tuple[np.ndarray, np.n
     """Which nodes are alive, and the efforts of the links between them that count."""
     if efforts is None:
         efforts = ess(web) if web.species else np.zeros((1, 1))
-    efforts = np.asarray(efforts, float)
-    if efforts.shape != web.scores.shape:
-        raise ModelError(f"efforts must have the shape of the scores, {web.scores.shape}.")
+    efforts = checked_array("efforts", efforts, (ENVIRONMENT, *web.species), 2)
+    if np.isnan(efforts).any():
+        raise ModelError("efforts must be numbers, not NaN. Give 0 where there is no link.")
     living = np.append(True, web.populations > 0)
     return living, np.where((efforts > LEAST_EFFORT) & np.outer(living, living), efforts, 0)
 
