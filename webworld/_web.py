@@ -54,6 +54,8 @@ def checked(quantity: str, value: Any) -> float:
 class Web:
     """An immutable food web of n species. Each argument is also an attribute.
 
+    A pandas array is read by its labels if those are the names, and otherwise by position.
+
     Args:
         species: the n names.
         scores: a matrix of (n + 1) × (n + 1), in which `scores[i, j] > 0` means that i can eat j.
