@@ -96,6 +96,7 @@ def test_a_fixed_species_is_not_used_up(tmp_path):
         (("2.0", "2,0"), ":4: expected an operator, but found ','"),
         (("2.0", "log(2)"), ":4: .*Write ln or log10"),
         (("2.0", "(" * 500), ":4: .*nested"),
+        (("2.0", "mratio(-1e100,3,-2)"), ":4: .*cannot be evaluated"),
         (("2.0", "A0"), "in terms of itself"),
         (("2 K ", "2 k "), ":5: 'k' is declared twice"),
         (("2 A(b!1)", "1 A(b!1)"), ":17: the species number 1 is already taken"),
@@ -104,7 +105,7 @@ def test_a_fixed_species_is_not_used_up(tmp_path):
         (("begin groups", "begin group"), "Did you mean 'groups'"),
         (("begin species", "begin seed species"), "generate_network"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_faults(tmp_path, edit, message):
     with pytest.raises(crn.ModelError, match=message):

@@ -1,5 +1,6 @@
 """Exported SBML is valid, means the same to a peer, and reads back as the same network."""
 
+import sys
 from pathlib import Path
 
 import libsbml
@@ -218,3 +219,9 @@ def test_a_damaged_unit_is_refused(tmp_path, size):
 def test_an_array_is_no_data(name):
     with pytest.raises(crn.ModelError, match="data"):
         crn.load(ROOT / "tests/stored" / name, np.ones(3))
+
+
+@pytest.mark.parametrize("value", [5e-324, -1e-310, sys.float_info.min, sys.float_info.max])
+def test_the_extreme_numbers_read_back(tmp_path, value):
+    path = exported(tmp_path, f"parameter p = {value}")[1]
+    assert crn.load(path).values == {"p": value}

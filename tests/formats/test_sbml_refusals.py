@@ -203,3 +203,18 @@ def test_a_temporary_folder_that_the_libraries_cannot_spell(tmp_path, monkeypatc
     assert sbml.solve(load_text(folder, importing("leaf.xml")), "a__X") == approx([5])
     net = load_text(folder, 'import "leaf.xml"\na: m()', "main.ant")
     assert sbml.solve(net, "a_X") == approx([5])
+
+
+@pytest.mark.parametrize(
+    ("root", "message"),
+    [
+        ('xmlns="http://www.sbml.org/sbml/level2/version4" level="2"', 'no level="2" with version'),
+        ('level="2" version="4"', 'needs xmlns="http://www.sbml.org/sbml/level2/version4"'),
+    ],
+)
+def test_a_wrong_edition_does_not_reach_libsbml(tmp_path, root, message):
+    """It would end the whole process at the <stoichiometryMath>."""
+    reference = tag("speciesReference", tag("stoichiometryMath", sbml.math("2")), species="X")
+    reactions = tag("listOfReactions", tag("reaction", tag("listOfProducts", reference), id="J"))
+    with pytest.raises(crn.ModelError, match=message):
+        load_text(tmp_path, f"<sbml {root}>{tag('model', reactions)}</sbml>")

@@ -398,3 +398,13 @@ def test_a_cheddar_column_that_is_left_out_is_reported(tmp_path):
     web = webworld.load(tmp_path)
     assert list(web.traits) == ["N"]
     assert "Ignored columns of nodes.csv (1): M." in web.notes
+
+
+def test_a_sheet_of_spaces_is_an_empty_sheet(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append([" "])
+    sheet = book.create_sheet("links")
+    for row in [("prey", "predator", "weight"), *ARCS]:
+        sheet.append(row)
+    book.save(tmp_path / "web.xlsx")
+    assert diets(webworld.load(tmp_path / "web.xlsx")) == POND

@@ -4,11 +4,12 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from crn import ModelError
-from webworld._formats.table import MOST_CELLS, Table, table_of
+from webworld._formats.table import MOST_CELLS, Table, cell_text, table_of
 
 _MOST_UNPACKED = 2**28  # bytes
 
@@ -33,7 +34,7 @@ def read_workbook(path: Path) -> dict[str, Table]:
     except Exception as error:  # openpyxl lets every kind through for a damaged file
         reason = getattr(error, "strerror", None) or str(error)[:200]
         raise ModelError(f"{path}: cannot read this as an .xlsx workbook: {reason}.") from None
-    filled = {title: rows for title, rows in sheets.items() if any(map(any, rows))}
+    filled = {title: rows for title, rows in sheets.items() if any(map(cell_text, chain(*rows)))}
     if not filled:
         raise ModelError(f"{path}: the workbook is empty.")
     return {title: table_of(str(path), rows) for title, rows in filled.items()}

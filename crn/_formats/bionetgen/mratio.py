@@ -5,6 +5,7 @@ Models use it for the moments of a binding equilibrium. It is worked out once, o
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -69,7 +70,7 @@ def _ratio(a: float, b: float, z: float, where: str) -> float:
         return float(b / (a * z) * (weights[1:] @ (n + 1)) / weights.sum())
     import mpmath
 
-    try:
-        return float(mpmath.hyp1f1(a + 1, b + 1, z) / mpmath.hyp1f1(a, b, z))
-    except (mpmath.libmp.NoConvergence, ArithmeticError, ValueError, TypeError):
-        raise located(where, f"mratio({a:g}, {b:g}, {z:g}) cannot be evaluated.") from None
+    with suppress(mpmath.libmp.NoConvergence, ArithmeticError, ValueError, TypeError):
+        if a + 1 != a:  # mpmath may take minutes to give up on a larger one
+            return float(mpmath.hyp1f1(a + 1, b + 1, z) / mpmath.hyp1f1(a, b, z))
+    raise located(where, f"mratio({a:g}, {b:g}, {z:g}) cannot be evaluated.")

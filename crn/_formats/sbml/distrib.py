@@ -48,7 +48,3 @@ def written_draw(draw: Expr) -> Expr:
     if draw.value != "geometric":
         return draw
     return call("floor", _EXPONENTIAL / (ZERO - call("log", ONE - draw.args[0])))
-
-
-def draw_count(*formulas: Expr) -> int:
-    return sum(node.op == "draw" for formula in formulas for node in formula.walk())

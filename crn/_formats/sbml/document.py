@@ -15,6 +15,7 @@ from crn._formats.sbml.extras import without_extras
 
 _DECLARATION = re.compile(r"\A(\s*)<\?xml\s[^>]*\?>")
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
+_VERSIONS = {"1": ("1", "2"), "2": ("1", "2", "3", "4", "5"), "3": ("1", "2")}  # by level
 _NUMBER = r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity|nan)"
 _WHOLE = r"[+-]?[0-9]+"
 _NUMBER_TYPES = {
@@ -117,6 +118,7 @@ class _Screen:
             self.metadata_depth += 1
         elif len(self.children) == 2:
             self.root(element, attributes)
+            self.check_edition(namespace, attributes)
         elif "/fbc/" in namespace:
             raise self.fault("the SBML package fbc (flux balance) is not supported.")
         elif element == "cn":
@@ -143,6 +145,18 @@ class _Screen:
                 raise self.fault(
                     f"the model requires the SBML package {label}, which is not supported."
                 )
+
+    def check_edition(self, namespace: str, attributes: dict[str, str]) -> None:
+        level, version = (
+            attributes.get(key, attributes.get(f"{namespace} {key}", "")).strip().lstrip("+0")
+            for key in ("level", "version")
+        )
+        if version not in _VERSIONS.get(level, ()):
+            edition = f'level="{level[:20]}" with version="{version[:20]}"'
+            raise self.fault(f"this is not valid SBML: there is no {edition}.")
+        wanted = libsbml.SBMLNamespaces.getSBMLNamespaceURI(int(level), int(version))
+        if namespace != wanted:
+            raise self.fault(f'SBML level {level} version {version} needs xmlns="{wanted}".')
 
     def start_number(self, attributes: dict[str, str]) -> None:
         if attributes.get("base", "10").strip() != "10":

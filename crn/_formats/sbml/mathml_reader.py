@@ -11,7 +11,8 @@ import libsbml
 
 from crn import _limits
 from crn._errors import located, suggestion
-from crn._formats.sbml.distrib import draw_count, read_draw
+from crn._formats.sbml.distrib import read_draw
+from crn._model.draws import has_draw
 from crn._model.expr import ONE, TIME, ZERO, Expr, call, name, num, product, total
 from crn._model.operators import OPERATORS, TRUTHS, UNARY_FUNCTIONS
 
@@ -92,7 +93,7 @@ class MathReader:
             return within_limit(result, where)
 
         for at, operand in enumerate(operands if self.draws else ()):
-            if draw_count(operand):
+            if has_draw(operand):
                 marked = applied([*operands[:at], _MARK, *operands[at + 1 :]])
                 if sum(each == _MARK for each in marked.walk()) > 1:
                     raise located(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 import unicodedata
 from collections import defaultdict
 from typing import cast
@@ -158,7 +159,7 @@ class _Writer:
         if quantity.kind not in STORED:
             rule = SubElement(self.lists["listOfRules"], "assignmentRule", variable=self.ids[label])
             self.add_math(rule, value)
-        elif value.op == "num" and math.isfinite(value.value):
+        elif value.op == "num" and _fits_an_attribute(value.value):
             element.set(attribute, repr(value.value))
         else:
             holder = self.lists["listOfInitialAssignments"]
@@ -250,6 +251,11 @@ class _Writer:
             if is_concentration and label not in self.concentrations:
                 value = value * self.size(label)
             self.add_math(SubElement(holder, "eventAssignment", variable=self.ids[label]), value)
+
+
+def _fits_an_attribute(value: float) -> bool:
+    """libsbml refuses a subnormal number there, but reads it in a formula."""
+    return value == 0 or sys.float_info.min <= abs(value) < math.inf
 
 
 def _mixed(species: Quantity) -> ModelError:
