@@ -151,6 +151,8 @@ class Network:
     def scaled(self, size: float | None = None) -> Network:
         """Turn amounts, such as moles, into counts of individuals.
 
+        It warns where it sees that runs may stay away from the ODE at any size.
+
         Args:
             size: how many individuals make one unit of amount. By default it is the number of
                 molecules in the declared unit.
@@ -162,7 +164,7 @@ class Network:
         is_number = isinstance(size, Real) and not isinstance(size, bool)
         if size is not None and not (is_number and 0 < size < 1e300):
             raise ModelError(f"size must be a finite number above 0, not {size!r}.")
-        return Network._from_model(scaled(self._model, size and float(size)))
+        return _doubted(*scaled(self._model, size and float(size), starting_values))
 
     def explicit(self) -> Network:
         """Write out every family, pool and branch, as in `reactions`.
@@ -187,11 +189,7 @@ class Network:
         """
         from crn._model.reduction import eliminate
 
-        model, doubts = eliminate(self._model, _listed(*species), starting_values)
-        reduced = Network._from_model(model)
-        for doubt in doubts:
-            warnings.warn(doubt, stacklevel=2)
-        return reduced
+        return _doubted(*eliminate(self._model, _listed(*species), starting_values))
 
     def odes(self) -> dict[str, Any]:
         """Derive the differential equations.
@@ -327,6 +325,13 @@ def load(path: str | os.PathLike[str], data: language.Data = None) -> Network:
         The network.
     """
     return Network._from_model(_formats.read(_path(path), data))
+
+
+def _doubted(model: Model, doubts: list[str]) -> Network:
+    network = Network._from_model(model)
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=3)
+    return network
 
 
 def _reference(name: str, whole: set[str]) -> str:

@@ -7,15 +7,17 @@ times `size` and whose relative noise falls as 1/√size.
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from crn._errors import ModelError, located
-from crn._model.declarations import STORED, Event, Model, Part, Quantity, RateRule, Rule, is_tally
+from crn._model import discreteness
+from crn._model.constants import Evaluate
+from crn._model.declarations import Event, Model, Part, Quantity, RateRule, Rule, is_tally
+from crn._model.discreteness import some_of
 from crn._model.editing import assembled, rewritten, unused
 from crn._model.expr import ZERO, Expr, call, name, num, total
 from crn._model.laws import ode_rate
@@ -35,60 +37,27 @@ def is_lifted(reason: str) -> bool:
     return NOT_COUNTS in reason or NET_LAW in reason
 
 
-def some_of(names: Sequence[str]) -> str:
-    more = f" and {len(names) - 3:,} more" if names[3:] else ""
-    return ", ".join(f"'{each}'" for each in names[:3]) + more
-
-
-def scaled(model: Model, size: float | None) -> Model:
+def scaled(model: Model, size: float | None, evaluate: Evaluate) -> tuple[Model, list[str]]:
+    """The scaled model, and any reasons why its runs may not be what the user expects."""
     if not (size := size or model.molecules_per_unit):
         raise ModelError(
             "This model declares no unit of amount, or several. Say how many individuals one "
             "unit is, as in net.scaled(1000) or --size 1000."
         )
     try:
-        return _scaled(model, size)
+        model, doubts = _by_sign(model)
+        return _scaled(model, size), [*doubts, *discreteness.doubts(model, evaluate)]
     except RecursionError:
         raise ModelError("A chain of formulas is nested too deeply to scale. Shorten it.") from None
 
 
 def _scaled(model: Model, size: float) -> Model:
-    _warn_of_empty_sources(model)
-    # A law that was written in other units need not stay positive in these.
-    if model.molecules_per_unit or any(map(is_lifted, model.ode_only)):
-        model = _by_sign(model)
     model = replace(model, rules=tuple(_in_whole_numbers(rule, model) for rule in model.rules))
     scaler = _Scaler(model, size)
     parts = [scaler.part(part) for part in model.parts]
     reasons = tuple(reason for reason in model.ode_only if not is_lifted(reason))
     model = replace(model, ode_only=reasons, molecules_per_unit=0.0)
     return assembled(model, [*parts, *scaler.inputs.values()])
-
-
-def _warn_of_empty_sources(model: Model) -> None:
-    """Some models write an inflow as a reaction from a placeholder, which the ODE overdraws."""
-
-    @cache
-    def reads(formula: Expr) -> frozenset[str]:
-        names = {node.value for node in formula.walk() if node.op in ("name", "item")}
-        used = (model.by_name[each] for each in names & model.by_name.keys())
-        derived = (q.value for q in used if q.kind not in STORED and isinstance(q.value, Expr))
-        return frozenset(names).union(*map(reads, derived))
-
-    empty = {q.name for q in model.quantities if q.value == ZERO and not q.fixed}
-    sources = {
-        species.value: None
-        for rule in model.rules
-        for species, _ in rule.reactants
-        if species.value in empty and not rule.mass_action and species.value not in reads(rule.law)
-    }
-    if sources:
-        warnings.warn(
-            f"A reactant starts at 0, and its reaction's law ignores it: {some_of([*sources])}. "
-            "The ODE may take it below 0, but a stochastic run waits for it, so the two can differ "
-            "at any size. If it only stands for a source, remove it from the reactants.",
-            stacklevel=5,
-        )
 
 
 def _is_plain(rule: Rule, model: Model) -> bool:
@@ -115,8 +84,10 @@ def _in_whole_numbers(rule: Rule, model: Model) -> Rule:
     return replace(rule, reactants=left, products=right, law=law, mass_action=False)
 
 
-def _by_sign(model: Model) -> Model:
+def _by_sign(model: Model) -> tuple[Model, list[str]]:
     """A reaction whose rate may turn negative gains a way back, which then takes that rate."""
+    if not (model.molecules_per_unit or any(map(is_lifted, model.ode_only))):
+        return model, []  # it was written for counts, so a negative rate is a mistake
     signs, taken = Signs(model), {rule.name for rule in model.rules}
     unclear = []
 
@@ -132,13 +103,11 @@ def _by_sign(model: Model) -> Model:
         yield replace(forward, name=back, reactants=rule.products, products=rule.reactants, law=law)
 
     rules = tuple(each for rule in model.rules for each in directions(rule))
-    if unclear:
-        warnings.warn(
-            f"The law of {some_of(unclear)} may turn negative, so it runs forwards or backwards by "
-            "its sign. If it is the net rate of two directions, its noise is understated.",
-            stacklevel=5,
-        )
-    return replace(model, rules=rules)
+    doubt = (
+        f"The law of {some_of(unclear)} may turn negative, so it runs forwards or backwards by "
+        "its sign. If it is the net rate of two directions, its noise is understated."
+    )
+    return replace(model, rules=rules), [doubt] if unclear else []
 
 
 def _rounded(node: Expr) -> Expr:

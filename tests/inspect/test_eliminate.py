@@ -20,6 +20,7 @@ ENZYME = """
     bind: E + S <-> C, k = k1, km1
     convert: C -> E + P, k = k2
 """
+OUTBREAK = "species S = 10, I = 0"
 E, S, I, k1, km1, k2 = sympy.symbols("E S I k1 km1 k2")  # noqa: E741
 KM = (km1 + k2) / k1
 
@@ -247,6 +248,19 @@ def test_refusals(net, fast, message):
             "not fast",
         ),
         (ENZYME.replace("C = 0", "C = 1"), "C", "'C' does not start at 0"),
+        (f"{OUTBREAK}; S + I -> 2 I, k = 3; I -> 0, k = 10", "I", "'I' is unstable.* 20\\."),
+        (f"{OUTBREAK}; S + I -> 2 I, k = 3; I -> S, k = 10", "I", "'I' is unstable.* 20\\."),
+        (f"{OUTBREAK}; S -> I, rate = 3 * S * I; I -> 0, k = 10", "I", "'I' is unstable.* 20\\."),
+        (
+            f"{OUTBREAK}, E = 0; I -> I + E, k = 3 * S; E -> I, k = 5; I -> 0, k = 10",
+            "E I",
+            "'I' is unstable.* 20\\.",
+        ),
+        (
+            f"{OUTBREAK}; S -> I, k = 1; I -> 2 I, k = 98; I -> 0, k = 100",
+            "I",
+            "'I' is not fast.* rate of 2,",
+        ),
     ],
 )
 def test_it_warns_where_the_reduction_is_doubtful(text, fast, message):

@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import numba
@@ -173,3 +174,19 @@ def test_a_placeholder_that_the_ode_overdraws_is_reported():
         crn.parse(text).scaled(10)
     with warnings.catch_warnings(action="error"):
         crn.parse(text.replace("speed = 2", "speed = 2 * source")).scaled(10)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("compartment V = 2; species [P] in V = 0; P -> X, rate = 1", "ignores it: 'P'"),
+        ("species P[i] = {1, 0} for i in 1..2; P[i] -> X, rate = 1 for i in 1..2", r": 'P\[2\]'\."),
+        ("molecules_per_unit 10; species P = 0; X -> P, rate = -X", "ignores it: 'P'"),
+        ("let level = X / 3; event full: when level == 0.5 then X = 0", "'full' tests an amount"),
+    ],
+)
+def test_what_keeps_runs_from_the_ode_at_any_size_is_reported(text, message):
+    with pytest.warns(UserWarning) as caught:
+        crn.parse(f"species X = 1; {text}".replace(";", "\n")).scaled(10)
+    assert re.search(message, str(caught[-1].message))
+    assert caught[-1].filename == __file__

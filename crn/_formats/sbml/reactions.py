@@ -14,8 +14,9 @@ from crn._formats.sbml.symbols import Symbol, Symbols
 from crn._formats.sbml.units import molecules_per_unit, not_counts
 from crn._formats.sbml.vocabulary import unused
 from crn._model.declarations import Quantity, RateRule, Rule, Side
+from crn._model.discreteness import some_of
 from crn._model.expr import ONE, ZERO, Expr, name, num, product, total
-from crn._model.scaling import NET_LAW, some_of
+from crn._model.scaling import NET_LAW
 
 
 class _Part(NamedTuple):

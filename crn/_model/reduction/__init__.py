@@ -46,7 +46,7 @@ def eliminate(model: Model, names: Sequence[str], evaluate: Evaluate) -> tuple[M
         reaction = split_tally(title)[1]
         if not any(rule.name == reaction and rule in paths.rules for rule in model.rules):
             raise ModelError(f"a formula uses {title}, but the reduction replaces that reaction.")
-    return without_tallies(reduced, hidden), list(doubts(whole, lumping, paths, evaluate))
+    return without_tallies(reduced, hidden), list(doubts(whole, lumping, balance, paths, evaluate))
 
 
 def _without_families(model: Model, names: Sequence[str]) -> Model:

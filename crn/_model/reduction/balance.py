@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -44,11 +45,13 @@ class Balance:
         self._unknowns = {
             each: self._atom(each) for each in (*lumping.fast.values(), *self._free.values())
         }
-        # Losses of a fast species to a pool that is blind to its state, by whether they count.
+        # Losses of a fast species to a pool that is blind to its state: kept, and left out.
         self.blind: list[Flow] = []
         self._left_out: list[str] = []
         self._inlined: dict[str, Quantity] = {}
-        self._risky = False
+        self._risky = False  # whether a rate divides by an amount
+        # Each fast species' rate of change, with those that are solved before it at rest.
+        self._rates: dict[Expr, Any] = {}
         self.definitions = self._solved()
 
     @property
@@ -59,6 +62,11 @@ class Balance:
         """A lumped formula, with the solution put in, as one fraction."""
         node = self._simplify(self._opened(node, scope, self._inlined), scope)
         return self._factored(self._simplify(node, scope), scope)
+
+    def settling(self, title: str) -> Expr:
+        """How fast a small excess of a fast species decays, while the free carriers stay put."""
+        item = self._lumping.fast[title]
+        return self._restored(from_sympy(-self._rates[item].diff(self._unknowns[item])))
 
     def notes(self) -> Iterator[str]:
         for title in dict.fromkeys(self._left_out):
@@ -178,7 +186,8 @@ class Balance:
         """Move from `equations` to `solutions` one unknown at a time, the linear ones first."""
         while equations:
             forms = {item: coefficients(f, self._unknowns[item]) for item, f in equations.items()}
-            item = min(forms, key=lambda each: len(forms[each] or range(99)))
+            item = min(forms, key=lambda each: len(forms[each] or ()) or math.inf)
+            self._rates |= equations if linear else {}
             if linear and len(forms[item] or ()) != 2:
                 return
             titles = [fast for fast, each in self._lumping.fast.items() if each in equations]
@@ -221,6 +230,10 @@ class Balance:
         return self._algebra(node, scope) if node.op in _ALGEBRA else self._atom(node)
 
     def _from_algebra(self, value: Any) -> Expr:
+        return self._restored(product(map(from_sympy, factors(value))))
+
+    def _restored(self, formula: Expr) -> Expr:
+        """With what each of sympy's symbols stood for."""
         nodes = {symbol.name: node for node, symbol in self._atoms.items()}
 
         def restored(node: Expr) -> Expr | None:
@@ -229,4 +242,4 @@ class Balance:
             atom = nodes[node.value] if node.op == "name" else None
             return atom.args[0] if atom and atom.op == "group" else atom
 
-        return product(map(from_sympy, factors(value))).rewrite(restored)
+        return formula.rewrite(restored)

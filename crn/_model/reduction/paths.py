@@ -26,7 +26,6 @@ class Paths:
 
     def __init__(self, lumping: Lumping, balance: Balance) -> None:
         self._lumping, self._balance = lumping, balance
-        self.leaving: dict[str, Expr] = {}  # the rate at which one of a fast species goes
         self.yielding: set[str] = set()  # those that leave more behind than their carrier
         self._apart: list[str] = []
         steps: list[Rule] = []
@@ -120,18 +119,14 @@ class Paths:
             else:
                 is_single = False
 
-        def leaving(member: Expr, scope: Scope) -> Expr:
-            return total(loss.into(member, scope) for loss in losses)
-
-        scope = self._top.under(self._lumping.domains[title])
-        self.leaving[title] = leaving(self._lumping.fast[title], scope)
         if not (is_single and ways_out):
             if sum(map(self._does_something, steps)) > sum(map(self._does_something, others)) + 1:
                 self._apart.append(title)
             return steps
 
         def onward(entry: Rule, member: Expr) -> list[Rule]:
-            entry = replace(entry, law=entry.law / leaving(member, self._top.under(entry.domain)))
+            leaving = total(loss.into(member, self._top.under(entry.domain)) for loss in losses)
+            entry = replace(entry, law=entry.law / leaving)
             return [path for way in ways_out for path in self._path(entry, member, *way)]
 
         def outcomes(paths: list[Rule]) -> set[str]:

@@ -16,6 +16,7 @@ from crn._model.draws import expectation
 from crn._model.editing import rewritten
 from crn._model.expr import ONE, Expr, total
 from crn._model.flows import Flow, Flows
+from crn._model.reduction.balance import Balance
 from crn._model.reduction.lumping import Lumping
 from crn._model.reduction.paths import Paths
 from crn._model.scope import reference
@@ -26,11 +27,13 @@ _SEPARATION = 10
 Probe = tuple[Expr, Domain | None, Expr]  # a species, its domain, and a formula for each member
 
 
-def doubts(reduced: Model, lumping: Lumping, paths: Paths, evaluate: Evaluate) -> Iterator[str]:
+def doubts(
+    reduced: Model, lumping: Lumping, balance: Balance, paths: Paths, evaluate: Evaluate
+) -> Iterator[str]:
     probes: dict[tuple[str, str], list[Probe]] = {}
     slow = list(_turnovers(reduced, lumping))
     for title, item in lumping.fast.items():
-        domain, rate = lumping.domains[title], paths.leaving[title]
+        domain, rate = lumping.domains[title], balance.settling(title)
         if title in lumping.carriers:  # filling up a carrier is as good as emptying it
             carrier, _ = lumping.carriers[title]
             rate *= ONE + item / Expr(carrier.op, carrier.args, lumping.free[carrier.value])
@@ -42,6 +45,11 @@ def doubts(reduced: Model, lumping: Lumping, paths: Paths, evaluate: Evaluate) -
         amounts, rates = (values[probes[title, key][0]] for key in ("amount", "rate"))
         for member in [each for each in amounts if not 0 <= amounts[each] < math.inf][:1]:
             yield f"'{member}' has no quasi-steady state at the start: it is {amounts[member]:g}."
+        for member in [each for each in rates if rates[each] < 0][:1]:
+            yield (
+                f"The quasi-steady state of '{member}' is unstable at the model's values: the "
+                f"species moves away from it at a rate of {-rates[member]:.3g}."
+            )
         present = [member for member in amounts if amounts[member] > 0] or amounts
         own = [(rates[member], member) for member in present if rates[member] >= 0]
         pairs = (pair for probe in probes[title, "slow"] for pair in values[probe].items())
