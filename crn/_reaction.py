@@ -80,11 +80,8 @@ class Reaction:
         """How many of each species it makes, delayed ones too. A burst has its formula, as text."""
         counts: dict[str, Any] = dict(self._products)
         for species, count, _ in self._listed[0].deliveries if self._listed else ():
-            title, more = (
-                full_name(species),
-                count.value if count.op == "num" else format_expr(count),
-            )
-            before = counts.get(title, 0)
+            more = count.value if count.op == "num" else format_expr(count)
+            before = counts.get(title := full_name(species), 0)
             is_text = isinstance(before, str) or isinstance(more, str)
             counts[title] = (f"{before} + {more}" if before else more) if is_text else before + more
         return counts

@@ -1,1 +1,1 @@
-"""A network as text and as LaTeX, for people to read."""
+"""A network as text, as LaTeX and as a Python module, for people to read."""

@@ -180,9 +180,8 @@ class Lister:
         read = {node.value for node in seen if node.op == "table"}
         listing.tables = [title for title in self.model.tables if title in read]
         listing.remarks = list(self._remarks(found.keys(), rules, seen))
-        domains = [part.domain for part in parts] + [
-            e.domain for e in listing.odes + listing.definitions
-        ]
+        domains = [part.domain for part in parts]
+        domains += [equation.domain for equation in listing.odes + listing.definitions]
         domains += [quantity.domain for quantity in listing.quantities]
         domains += [node.value for node in seen if isinstance(node.value, Domain)]
         used = {clause.set for domain in domains if domain for clause in domain.clauses}

@@ -50,10 +50,9 @@ def _reactions(reactions: list[Explicit], width: int) -> Iterator[str]:
 
 
 def _change(rule: Rule) -> str:
-    sides = (tuple(merged(side).items()) for side in (rule.reactants, rule.products))
-    return writer.format_change(
-        replace(rule, reactants=next(sides), products=next(sides))
-    ) + writer.format_delayed(rule)
+    left, right = (tuple(merged(side).items()) for side in (rule.reactants, rule.products))
+    rule = replace(rule, reactants=left, products=right)
+    return writer.format_change(rule) + writer.format_delayed(rule)
 
 
 def _equation(equation: Equation, left: str = "{}") -> str:

@@ -12,6 +12,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import count
 
 from crn._errors import located
@@ -169,10 +170,8 @@ class _Module:
             for species, change in self._change(rule).items():
                 terms[species].append(num(change) * Expr("reaction", (), rule.name))
         for each in self._model.rate_rules:
-            target, rate = (
-                self._grounder.ground(n, {}, each.where) for n in (each.target, each.rate)
-            )
-            terms[target].append(rate)
+            ground = partial(self._grounder.ground, binding={}, where=each.where)
+            terms[ground(each.target)].append(ground(each.rate))
         sums = [self._simplify(total(parts)) for parts in terms.values()]
         yield from self._preamble([*rates.values(), *sums], self._grounder)
         for title, rate in rates.items():
@@ -305,9 +304,8 @@ class _Module:
         parts = [
             self._formula(a, level + 1 if at else first, level <= NOT) for at, a in enumerate(args)
         ]
-        return (
-            f" {form} ".join(parts) if args[1:] else f"{form}{' ' * (op == 'not')}{parts[0]}"
-        ), level
+        prefix = "not " if op == "not" else form
+        return f" {form} ".join(parts) if args[1:] else prefix + parts[0], level
 
 
 def _number(value: float) -> str:

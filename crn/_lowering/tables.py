@@ -78,22 +78,19 @@ def _primitive(read: Callable[[_Lookup], Value]) -> Primitive:
         ends = hull(code(x.low, address.low), code(x.high, address.low))
         low, high = builder.variable(ends.low), builder.variable(ends.high)
         with builder.range(first.segment().to_int(), last.segment().to_int()) as point:
-            y = (
-                first.ys[point]
-                if read is not _Lookup.gradient
-                else code(first.xs[point], address.low)
-            )
+            y = code(first.xs[point], address.low) if read is _Lookup.gradient else first.ys[point]
             low.value, high.value = low.value.least(y), high.value.greatest(y)
         return Interval(low.value, high.value)
+
+    def rising(x: Interval, address: Interval) -> Interval:
+        return Interval(code(x.low, address.low), code(x.high, address.low))
 
     smooth = read is _Lookup.interpolated
     return Primitive(
         arity=2,
         value=lambda x, address: _in_numpy(read.__name__, x, address),
         code=code,
-        bounds=bounds
-        if read is not _Lookup.segment
-        else lambda x, address: Interval(code(x.low, address.low), code(x.high, address.low)),
+        bounds=rising if read is _Lookup.segment else bounds,
         derivative=lambda y, *args: [call("gradient", *args) if smooth else ZERO, ZERO],
         corners=lambda *args: [call("segment", *args)] if smooth else [],
         stepwise=not smooth,

@@ -39,14 +39,13 @@ class Symbolic:
 
     def odes(self) -> dict[str, Any]:
         """The rate of change of each species, and of anything else that has a rate rule."""
-        for symbol in self._functions(*self._rates.values()):
+        if computed := [self._computed[each] for each in self._functions(*self._rates.values())]:
             warnings.warn(
-                f"'{self._computed[symbol].value}' is computed from the amounts, but in odes() it "
+                f"'{computed[0].value}' is computed from the amounts, but in odes() it "
                 "is a plain symbol, which sympy holds fixed when it differentiates. Use "
                 "net.jacobian(), or for numbers crn.steady_state(net).eigenvalues.",
                 stacklevel=3,
             )
-            break
         return dict(self._rates)
 
     def jacobian(self) -> Any:

@@ -165,28 +165,26 @@ class Factoring:
 
     def _product(self, term: Term, scope: Scope) -> Expr:
         """Without its sign."""
-        upper, lower = self._ratio(term.size)
-        above: list[list[Expr]] = [upper, [], [], []]  # constants, groups, variables, sums
-        below = [lower, []]
+        constants, constants_below = self._ratio(term.size)
+        groups, variables, variables_below, sums = (list[Expr]() for _ in range(4))
         for factor, n in term.factors.items():
             power = factor if abs(n) == 1 else call("pow", factor, num(abs(n)))
             if factor.op == "group":
-                above[1].append(factor.args[0])
+                groups.append(factor.args[0])
             elif n < 0:
-                below[factor not in self.constants].append(power)
+                (constants_below if factor in self.constants else variables_below).append(power)
+            elif factor.op in ("sum", "over"):
+                sums.append(power)
             elif factor.op not in GUARDS:
-                above[
-                    3 if factor.op in ("sum", "over") else 2 * (factor not in self.constants)
-                ].append(power)
-        constants, groups, variables, sums = above
-        if below[1]:
-            head = [product(constants + variables) / product(below[0] + below[1])]
-            variables = []
-        elif below[0] and not constants:
-            head, groups, variables = [product(groups + variables) / product(below[0])], [], []
+                (constants if factor in self.constants else variables).append(power)
+        below = constants_below + variables_below
+        if variables_below:
+            above, beside = constants + variables, groups
+        elif constants:
+            above, beside = constants, groups + variables
         else:
-            head = [product(constants) / product(below[0])] if below[0] else constants
-        result = product(head + groups + variables + sums)
+            above, beside = groups + variables, []
+        result = product(([product(above) / product(below)] if below else above) + beside + sums)
         if tests := [factor.args[0] for factor in term.factors if factor.op == "guard"]:
             result = call("if", call("and", *tests) if tests[1:] else tests[0], result, ZERO)
         filters = self.filters(term.factors, scope)

@@ -348,3 +348,18 @@ def test_an_extreme_over_a_carrier_and_its_complex(over, expected):
         report: 0 -> Z, rate = {over}(E[*], C[*])""")
     result = crn.simulate(net.eliminate("C"), 1, method="ode")
     assert result["Z"][0, -1] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "reactions",
+    [
+        "A -> X + Y, k = 1; X -> pick(P by 1, Q by 3), k = 1e4; Y -> R, k = 1e4",
+        "A -> X + Y, k = 1; X -> pick(P by 1, Q by 3), k = 1e4; Y -> pick(R by 1, U by 1), k = 1e4",
+        "A + any(U, V) -> X, k = 0.1; 0 -> Y, k = 30; Y -> R, k = 1e4; X + Y -> P + Q, k = 1e8",
+    ],
+)
+def test_a_path_through_two_fast_species_keeps_its_pools_and_branches(reactions):
+    net = parse(f"species A = 10, U = 5, V = 5, X = 0, Y = 0, P = 0, Q = 0, R = 0; {reactions}")
+    with warnings.catch_warnings(action="ignore"):
+        reduced = net.eliminate("X", "Y")
+    assert_follows(net, reduced, ["A", "U", "P", "Q", "R"], 1, 0.01)

@@ -196,3 +196,9 @@ def test_a_table_that_hides_a_function_in_use_is_not_saved(tmp_path, table, form
     net = crn.parse(f"species A = 1\nr: A -> 0, k = 1\nevent when A < 1 then A = {formula}")
     with pytest.raises(crn.ModelError, match=f"the table '{table}' hides a function"):
         saved(net.extend(f"table {table} = {{(0, 1)}}"), tmp_path)
+
+
+def test_a_new_list_goes_by_the_new_rows_of_its_set():
+    text, data = "parameter w[i] = {7, 8, 9} for i in cells", {"cells": ["c", "b", "a"]}
+    values = crn.parse(CHAIN).extend(text, data).values
+    assert (values["w[c]"], values["speed[c]"]) == (7, 3)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -58,9 +58,13 @@ class Draft:
         # A `function` is expanded where it is used. Those statements are kept, in case it changes.
         self._macros, self._callers = map(dict, base.source)
 
+    @property
+    def _quantities(self) -> list[Quantity]:
+        return [part for part in self._parts.values() if isinstance(part, Quantity)]
+
     def add(self, found: list[Statement]) -> None:
-        quantities = [part for part in self._parts.values() if isinstance(part, Quantity)]
-        context = FileContext([s for s in found if not s.is_reaction], quantities, self._macros)
+        declarations = [s for s in found if not s.is_reaction]
+        context = FileContext(declarations, self._quantities, self._macros)
         context.tables.update(self._tables)
         taken = {name for kind, name in self._parts if kind is Rule}
         grammar = Grammar(context, _free_names("r", taken | set(map(given_name, found))))
@@ -113,12 +117,12 @@ class Draft:
         for name in (given.keys() & self._sets.keys()) - self._open_sets.keys():
             where, arity = self._set_places.get(name, source), self._sets[name].arity
             if name in self._base.sets:
-                self._label_values(name)
+                old = (q for q in self._quantities if q is self._base.by_name.get(q.name))
+                self._label_values(name, old)
             rows = from_data.index_set(name, given[name], arity, where)
             self._sets[name] = _checked(name, rows, where)
-        quantities = [part for part in self._parts.values() if isinstance(part, Quantity)]
-        functions = dict(self._functions(quantities, given, ask))
-        stored = [quantity for quantity in quantities if quantity.kind in STORED]
+        functions = dict(self._functions(given, ask))
+        stored = [quantity for quantity in self._quantities if quantity.kind in STORED]
         _check_keys(
             given, {*(each.name for each in stored), *self._sets, *functions, *self._tables}, source
         )
@@ -129,13 +133,17 @@ class Draft:
                 value = self._value(quantity, given, ask, members)
                 self._parts[key_of(quantity)] = replace(quantity, value=value)
                 self._callers.pop(key_of(quantity), None)
-        model = editing.assembled(self._base, self._parts.values())
         model = replace(
-            model, name=self._name, notes="\n".join(self._notes), molecules_per_unit=self._unit
+            editing.assembled(self._base, self._parts.values()),
+            sets=self._sets,
+            functions=functions,
+            tables={name: self._table(each, given, ask) for name, each in self._tables.items()},
+            tallies=tuple(self._tallies),
+            name=self._name,
+            notes="\n".join(self._notes),
+            ode_only=tuple(self._ode_only),
+            molecules_per_unit=self._unit,
         )
-        model = replace(model, sets=self._sets, functions=functions, ode_only=(*self._ode_only,))
-        tables = {name: self._table(each, given, ask) for name, each in self._tables.items()}
-        model = replace(model, tables=tables, tallies=(*self._tallies,))
         object.__setattr__(model, "source", (self._macros, self._callers))
         return model
 
@@ -189,7 +197,7 @@ class Draft:
             if name in seen:
                 raise located(where, f"the set '{name}' is declared twice. Rename one.")
             seen.add(name)
-            self._label_values(name)
+            self._label_values(name, self._quantities)
             self._set_places[name] = where
             self._open_sets.pop(name, None)
             if rows is None:
@@ -202,20 +210,20 @@ class Draft:
                 where = self._set_places.get(name, "")
                 raise located(where, f"the set '{name}' hides that range. Rename it.")
 
-    def _label_values(self, changing: str) -> None:
+    def _label_values(self, changing: str, quantities: Iterable[Quantity]) -> None:
         """Before a set changes, tie each listed value over it to its member's labels."""
-        for key, part in self._parts.items():
-            if isinstance(part, Quantity) and isinstance(part.value, tuple) and part.domain:
+        for part in quantities:
+            if isinstance(part.value, tuple) and part.domain:
                 over = {clause.set for clause in part.domain.clauses}
                 if changing in over and over <= self._sets.keys():
                     rows = Members(self._sets).of(part)
                     self._labelled[part.name] = dict(zip(rows, part.value, strict=False))
-                    self._parts[key] = replace(part, value=FROM_DATA)
+                    self._parts[key_of(part)] = replace(part, value=FROM_DATA)
 
     def _functions(
-        self, quantities: list[Quantity], given: Mapping[str, Any], ask: Callable[..., Any]
+        self, given: Mapping[str, Any], ask: Callable[..., Any]
     ) -> Iterator[tuple[str, Function]]:
-        for quantity in quantities:
+        for quantity in self._quantities:
             if quantity.kind == "computed" and isinstance(call := quantity.value, Expr):
                 name, where = call.value, quantity.where
                 function = given.get(name, self._base.functions.get(name))
@@ -298,7 +306,7 @@ def _check_keys(given: Mapping[str, Any], known: set[str], source: str) -> None:
             raise located(
                 source,
                 f"data has the key {key!r}, but the model declares no such set, species, "
-                f"parameter, compartment or function.{suggestion(str(key), sorted(known))}",
+                f"parameter, compartment, table or function.{suggestion(str(key), sorted(known))}",
             )
 
 

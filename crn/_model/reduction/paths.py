@@ -104,7 +104,7 @@ class Paths:
         ways_in: list[tuple[Rule, Expr]] = []
         ways_out: list[tuple[Rule, Expr]] = []
         others, losses = [], []
-        is_single = True
+        can_join = True
         for step in steps:
             change = {each: n for each, n in _change(step).items() if each.value == title}
             for member, n in change.items():
@@ -117,9 +117,12 @@ class Paths:
             elif len(present) == 1 and abs(change[present[0]]) == 1:
                 (ways_in if change[present[0]] > 0 else ways_out).append((step, present[0]))
             else:
-                is_single = False
+                can_join = False
 
-        if not (is_single and ways_out):
+        # A path has room for one branch, and for no pool but that of its way in.
+        branches = any(entry.branch for entry, _ in ways_in)
+        can_join &= not any(way.pool or (way.branch and branches) for way, _ in ways_out)
+        if not (can_join and ways_out):
             if sum(map(self._does_something, steps)) > sum(map(self._does_something, others)) + 1:
                 self._apart.append(title)
             return steps
@@ -170,7 +173,7 @@ class Paths:
             reactants=first.reactants + _without(then.reactants, pattern.value),
             products=_without(first.products, pattern.value) + then.products,
             law=first.law * then.law,
-            branch=then.branch,
+            branch=first.branch or then.branch,
             deliveries=first.deliveries + then.deliveries,
             delay=first.delay or then.delay,
             title="",
