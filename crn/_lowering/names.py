@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from crn._lowering.binding import Place
 from crn._lowering.constants import evaluate_constants
 from crn._lowering.graph import is_constant, numbers_of
 from crn._lowering.lowered import Lowered
-from crn._model.declarations import STORED
+from crn._model.declarations import STORED, member_name
 
 
 class Source(NamedTuple):
@@ -42,7 +43,8 @@ class Names:
         sizes: dict[int, int] = {}  # for each that is given as a concentration, its compartment
         for name in self.in_order(values):
             targets, size = self.targets(name)
-            overrides.update(zip(targets, _numbers(name, values[name], len(targets)), strict=True))
+            value = self._by_label(name, values[name]) if len(targets) > 1 else values[name]
+            overrides.update(zip(targets, _numbers(name, value, len(targets)), strict=True))
             if size is not None:
                 sizes |= dict.fromkeys(targets, size)
             elif sizes:
@@ -117,6 +119,22 @@ class Names:
             place, row = self._members[name]
             return place, np.array([row])
         return None
+
+    def _by_label(self, name: str, value: Any) -> Any:
+        """A dictionary or a pandas series for a family, as a list in the order of its members."""
+        if not hasattr(value, "keys"):
+            return value
+        place = self._places[name if name in self._places else name[1:-1]]
+        members, given = set(place.names), {}
+        for key, number in value.items():
+            labels = key if isinstance(key, tuple) else (key,)
+            given[key if key in members else member_name(place.quantity.name, labels)] = number
+        if given.keys() == members and len(given) == len(value):
+            return [given[member] for member in place.names]
+        if all(isinstance(key, Integral) for key, _ in value.items()):  # only the numbers of rows
+            return value
+        hint = "".join(f" Check {odd}." for odd in sorted(given.keys() ^ members)[:1])
+        raise ModelError(f"The value of '{name}' must have each member's label once.{hint}")
 
     def _unknown(self, name: object, use: str) -> ModelError:
         hint = suggestion(str(name), [*self._places, *self._members])

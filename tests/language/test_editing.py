@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import sympy
 
@@ -202,3 +203,15 @@ def test_a_new_list_goes_by_the_new_rows_of_its_set():
     text, data = "parameter w[i] = {7, 8, 9} for i in cells", {"cells": ["c", "b", "a"]}
     values = crn.parse(CHAIN).extend(text, data).values
     assert (values["w[c]"], values["speed[c]"]) == (7, 3)
+
+
+def test_values_with_labels_go_by_them():
+    def start(value):
+        result = crn.simulate(crn.parse(CHAIN), 1, method="ode", values={"X": value})
+        return [result[f"X[{label}]"][0, 0] for label in "abc"]
+
+    labelled = {"c": 3, "a": 1, "b": 2}
+    for value in (labelled, pd.Series(labelled), pd.Series([1, 2, 3])):
+        assert start(value) == [1, 2, 3]
+    with pytest.raises(crn.ModelError, match=r"each member's label once. Check X\[c\]"):
+        start(pd.Series({"a": 1, "b": 2, "d": 3}))
