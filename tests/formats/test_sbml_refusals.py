@@ -218,3 +218,17 @@ def test_a_wrong_edition_does_not_reach_libsbml(tmp_path, root, message):
     reactions = tag("listOfReactions", tag("reaction", tag("listOfProducts", reference), id="J"))
     with pytest.raises(crn.ModelError, match=message):
         load_text(tmp_path, f"<sbml {root}>{tag('model', reactions)}</sbml>")
+
+
+@pytest.mark.parametrize("kind", ["replacedElement", "replacedBy"])
+def test_only_a_submodel_stands_for_a_submodel(tmp_path, kind):
+    link = tag(f"comp:{kind}", **{"comp:submodelRef": "a", "comp:idRef": "b"})
+    link = link if kind == "replacedBy" else tag("comp:listOfReplacedElements", link)
+    main = model(tag("parameter", link, id="p", value=1, constant=True), submodel("a", "middle"))
+    parts = [
+        model(submodel("b", "leaf"), name="comp:modelDefinition", id="middle"),
+        model(*BASE, name="comp:modelDefinition", id="leaf"),
+    ]
+    text = document(main + tag("comp:listOfModelDefinitions", "".join(parts)), "comp")
+    with pytest.raises(crn.ModelError, match="of 'p' and 'b', only one is a submodel"):
+        load_text(tmp_path, text)

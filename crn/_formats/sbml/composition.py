@@ -34,12 +34,30 @@ def flatten(document: Any, source: str) -> None:
     library.add(document, source)
     library.count_submodels(source, document.getModel().getId(), ())
     library.gather(document, source)
+    _check_replacements(document, source)
     document.getErrorLog().clearLog()
     status = document.convert(options)
     fault = first_fault(document)
     if status != libsbml.LIBSBML_OPERATION_SUCCESS or fault is not None:
         reason = describe(fault) if fault is not None else "check its ports and replacements."
         raise located(source, f"the composed model cannot be flattened: {reason}")
+
+
+def _check_replacements(document: Any, source: str) -> None:
+    """If a species or the like replaces a submodel, libsbml frees it and goes on using it."""
+    for model in (document.getModel(), *document.getPlugin("comp").getListOfModelDefinitions()):
+        for link in model.getListOfAllElements() if _submodels(model) else ():
+            if not isinstance(link, libsbml.Replacing):
+                continue
+            owner, target = link.getParentSBMLObject(), link.getReferencedElement()
+            if isinstance(owner, libsbml.ListOf):
+                owner = owner.getParentSBMLObject()
+            if target and sum(x.getElementName() == "submodel" for x in (owner, target)) == 1:
+                raise located(
+                    source,
+                    f"of '{owner.getId()}' and '{target.getId()}', only one is a submodel, so "
+                    "neither can replace the other. Name a part of it, with an sBaseRef.",
+                )
 
 
 def self_contained(text: str, source: str) -> str:
