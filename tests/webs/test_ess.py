@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.webs import incomes, iterated_ess, random_web, regret, three_levels
 
+import crn
 import webworld
 from webworld._ess import ess_function
 
@@ -157,3 +158,39 @@ def test_misplaced_link_gives_nan(wrong):
     scores, alpha = ISLAND_A.scores.flat[solve.place], ISLAND_A.competition.flatten()
     solve.solver.function(1.0, np.ones(6), scores, alpha, 0.1, place, 1.0, solve.out, solve.guarded)
     assert np.isnan(solve.out).all()
+
+
+@pytest.mark.filterwarnings("ignore:the ESS gives")
+@pytest.mark.parametrize("share", [1e-13, 1e-29, 1e-31, 1e-250])
+def test_the_effort_on_a_vanishing_prey_falls_in_proportion(share):
+    def efforts(share):
+        return webworld.ess(
+            ISLAND_A.replace(populations=ISLAND_A.populations * [1, share, *[1] * 4])
+        )
+
+    assert efforts(1e-9)[6, 2] > 0
+    assert efforts(share)[6, 2] / share == pytest.approx(efforts(1e-9)[6, 2] / 1e-9, rel=1e-6)
+    assert efforts(share)[1:].sum(axis=1) == pytest.approx(1)
+
+
+@pytest.mark.filterwarnings("ignore:the ESS gives")
+@pytest.mark.parametrize("seed", range(20))
+def test_no_common_species_gains_by_changing_among_vanishing_prey(seed):
+    web, random = random_web(12, seed), np.random.default_rng(seed)
+    shares = np.where(random.random(12) < 0.3, 10 ** random.uniform(-28, -16, 12), 1)
+    web = web.replace(populations=web.populations * shares)
+    efforts = webworld.ess(web)
+    efforts[1:][shares < 1] = 0
+    gains = incomes(web, efforts)
+    for i in 1 + np.flatnonzero((shares == 1) & web.scores[1:].any(axis=1)):
+        assert gains[i, efforts[i] > 0] == pytest.approx(gains[i].max(), rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize(("variant", "start"), [("parent", "N0"), ("Ia", "start")])
+def test_a_dying_plant_keeps_its_rate_of_decline_at_any_depth(variant, start):
+    net = webworld.network(ISLAND_A, variant, omega=10)
+    times = np.linspace(0, 4000, 41)
+    result = crn.simulate(net, times=times, method="ode", values={f"{start}[H1]": 0})
+    falls = np.diff(np.log(result["P2"][0, 3:]))
+    assert result["P2"][0, -1] < 1e-200
+    assert falls == pytest.approx(falls[0], rel=1e-3)

@@ -19,7 +19,7 @@ CHAIN = webworld.Web(
 @pytest.mark.parametrize("use", [webworld.ess, webworld.network])
 def test_a_species_too_rare_for_the_ess_is_named(use):
     assert _populations.NEGLIGIBLE == solver.NEGLIGIBLE
-    with pytest.warns(UserWarning, match="takes a species for absent.*: snail"):
+    with pytest.warns(UserWarning, match="just its best link.*: snail"):
         use(CHAIN.replace(resource=1e15, populations=[1e14, 10]))
 
 

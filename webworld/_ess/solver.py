@@ -10,11 +10,15 @@ from webworld._ess.pivoting import pivot
 from webworld._ess.watch import UNSURVEYED
 from webworld._ess.workspace import PREY, ROWS, WATCHED, Work, unpack
 
-# A species this much rarer than the commonest is lost in rounding, and counts as absent.
+# The efforts of a species this much rarer than the commonest are lost in rounding. It is *faint*:
+# it gets its best link, as an absent species does, but is still prey.
 NEGLIGIBLE = 1e-12
+# Below this share, the effort on a prey is in proportion to its size, and is found by scaling.
+LEAST_SIZE = 1e-30
+LEAST_AMOUNT = 1e-300  # not far below this, efforts lose their digits
 TIE = 1 - 1e-9
-# In place of a row, for an absent species.
-RESPONDS, IGNORED = -1, -2
+# In place of a row, for an absent or faint species.
+RESPONDS, IGNORED, FAINT = -1, -2, -3
 
 
 @entry
@@ -53,6 +57,7 @@ def solve(
         for slot in range(w.first[j], w.first[j] + w.used[j]):
             w.effort[w.link[slot]] = w.share[slot]
     _respond(w)
+    _scale_down(w)
     if not solved:
         w.count[PREY] = 0  # so that the next call lists the links afresh
 
@@ -65,17 +70,24 @@ def _take_census(w: Work, resource: float, populations: np.ndarray, invaders: bo
     for i in range(w.n):
         largest = max(largest, populations[i])
     changed = w.count[PREY] == 0 or (resource > 0) != (w.size[w.n] > 0)
-    rows = 0
+    rows = faint = 0
     for i in range(w.n):
         if populations[i] > NEGLIGIBLE * largest:
             row, w.size[i], w.living[rows] = rows, populations[i], i
             rows += 1
+        elif populations[i] > LEAST_AMOUNT:
+            row, w.size[i] = FAINT, max(populations[i], LEAST_SIZE * largest)
+            faint += 1
         else:
             row, w.size[i] = RESPONDS if invaders or populations[i] != 0 else IGNORED, 0.0
         changed |= row != w.row[i]
-        w.row[i] = row
-    w.size[w.n], w.living[rows] = resource if resource > 0 else 0.0, w.n
-    w.count[ROWS], w.count[PREY] = rows, rows + (resource > 0)
+        w.row[i], w.amount[i] = row, max(populations[i], 0.0)
+    w.size[w.n] = w.amount[w.n] = resource if resource > 0 else 0.0
+    w.living[rows], w.count[ROWS], w.count[PREY] = w.n, rows, rows + (resource > 0)
+    for i in range(w.n if faint else 0):
+        if w.row[i] == FAINT:
+            w.living[w.count[PREY]] = i
+            w.count[PREY] += 1
     return changed
 
 
@@ -157,7 +169,7 @@ def _note_constants(w: Work) -> None:
 
 @step
 def _respond(w: Work) -> None:
-    """Give absent species their best link. Equally good ones share by the size of the prey."""
+    """Give absent and faint species their best link. Equally good ones share by the prey's size."""
     short_loops()
     if w.count[ROWS] == w.n:
         return
@@ -172,7 +184,8 @@ def _respond(w: Work) -> None:
             i, link = w.eater[slot], w.link[slot]
             w.effort[link] = 0.0
             if w.score[link] > TIE * w.merit[i] * w.load[i]:
-                w.share[slot], w.pressure[slot] = w.score[link] / w.load[i], w.size[j]
+                own = w.alpha[i * w.n + i] * w.score[link] * w.amount[i] / w.amount[j]
+                w.share[slot], w.pressure[slot] = w.score[link] / (w.load[i] + own), w.size[j]
                 w.merit[i] = max(w.merit[i], w.share[slot])
                 w.shortlist[found] = slot
                 found += 1
@@ -184,3 +197,20 @@ def _respond(w: Work) -> None:
     for k in range(found):
         slot = w.shortlist[k]
         w.effort[w.link[slot]] = w.pressure[slot] / w.total[w.eater[slot]]
+
+
+@step
+def _scale_down(w: Work) -> None:
+    """Shrink the efforts on prey whose size was raised, and keep each species' sum at 1."""
+    short_loops()
+    raised = False
+    for p in range(w.count[ROWS], w.count[PREY]):
+        raised |= w.amount[w.living[p]] < w.size[w.living[p]]
+    for i in range(w.n if raised else 0):
+        total = 0.0
+        for link in range(w.diet[i], w.diet[i + 1]):
+            if w.effort[link] > 0:
+                w.effort[link] *= w.amount[w.prey[link]] / w.size[w.prey[link]]
+                total += w.effort[link]
+        for link in range(w.diet[i], w.diet[i + (total > 0)]):
+            w.effort[link] /= total

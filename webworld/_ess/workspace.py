@@ -38,7 +38,7 @@ class Work(NamedTuple):
     effort: Any  # by link: the output
     count: Counters  # see ROWS and the rest
     row: SpeciesInts  # by species: its row in the linear system, or negative if it is absent
-    living: SpeciesInts  # the living species, and then the environment
+    living: SpeciesInts  # the living species, the environment, and the faint species
     first: SpeciesInts  # by prey: its first slot
     last: SpeciesInts  # by prey: one past the last slot of a living species
     end: SpeciesInts  # by prey: one past the last slot of an absent one
@@ -47,7 +47,8 @@ class Work(NamedTuple):
     diet: SpeciesInts  # by species: its first link
     choice: SpeciesInts  # by species: the prey that it should start or stop eating, or -1
     merit: SpeciesFloats  # by species: how much that change is needed
-    size: SpeciesFloats  # by species: the population, or 0 if it is absent
+    amount: SpeciesFloats  # by species: the population, or 0 if it is absent
+    size: SpeciesFloats  # by species: the same, but raised if it is tiny
     tau: SpeciesFloats  # by species: the cycle time
     total: SpeciesFloats  # by species
     load: SpeciesFloats  # by species: b + D/N on the prey at hand
