@@ -3,26 +3,29 @@
 In a large network most branches may be unused until a user's function gives them a share. So cells
 are taken to be dormant until an amount or a function's output shows otherwise. The program is then
 *pruned* anew, to the rows that are awake and needed, and the solver's vectors to the chunks of
-variables in which one is awake. Nothing goes back to sleep before the next run.
+variables in which one is awake. Nothing goes back to sleep before the next run. So an output that
+*stirs* during a step wakes only if the step is otherwise sound, as a wild one would wake many.
 """
 
 import numpy as np
 
 from crn._llvm.ir import Module
 from crn._llvm.records import Layout, View
-from crn._llvm.values import BOOL, INT, POINTER, Array, Value
+from crn._llvm.values import BOOL, INT, POINTER, VOID, Array, Value
 from crn._lowering.primitives import POWERS
 from crn._simulators.ode.interpreter import MACHINE
-from crn._simulators.ode.layout import HIGHEST_ORDER, STAGES, STEPPING, WIDTH
+from crn._simulators.ode.layout import HIGHEST_ORDER, STAGES, WIDTH
 from crn._simulators.ode.solver_code import SolverCode, Variables
 from crn._simulators.ode.tape import CALL, FORMS, PROGRAM
 
-# `full` is the program to prune, and `outputs` are the functions'. Pruned sums keep their operands
-# and weights from `first_operand` and `first_weight` on.
+# `full` is the program to prune, and `outputs` are the functions'. Pruned sums keep
+# their operands and weights from `first_operand` and `first_weight` on. `stirred` has the last step
+# in which each output was not 0.
 DORMANCY = Layout(
     addresses="full",
     int32s="awake needed outputs any_zero all_zero",
-    sizes="cell_count output_count first_operand first_weight",
+    ints="stirred",
+    sizes="output_count first_operand first_weight",
     int_cells="generation",
 )
 # By opcode, a bit for each argument: the result is 0 if any of these is, or if all of these are.
@@ -36,11 +39,15 @@ ANY_ZERO, ALL_ZERO = (
 
 def define(module: Module) -> None:
     """`_wake(solver, cells, count)` wakes any of the cells that is not 0, and gives whether one
-    was dormant. `_prune(solver)` must then follow, and gives 0."""
+    was dormant. `_prune(solver)` must then follow. `_wake_stirred(solver)` does both."""
     with module.function("_wake", BOOL, POINTER, POINTER, INT, attributes="noinline") as builder:
         _Pruner(builder).wake(*builder.parameters[1:])
-    with module.function("_prune", BOOL, POINTER, attributes="noinline") as builder:
+    with module.function("_wake_stirred", BOOL, POINTER, attributes="noinline") as builder:
+        _Pruner(builder).wake_stirred()
+    with module.function("_prune", VOID, POINTER, attributes="noinline") as builder:
         _Pruner(builder).prune()
+    with module.function("_prune_jacobian", VOID, POINTER, attributes="noinline") as builder:
+        _Pruner(builder).prune_jacobian()
 
 
 def is_on(code: SolverCode) -> Value:
@@ -51,10 +58,12 @@ def put_to_sleep(code: SolverCode) -> None:
     """At the start of a run."""
     with code.builder.when(is_on(code)):
         own = View(DORMANCY, code.dormancy)
-        with code.builder.range(0, own.cell_count) as cell:
+        with code.builder.range(0, own.first_weight) as cell:
             own.awake[cell] = 0
-        with code.builder.range(0, code.padded >> 2) as chunk:
-            code.is_chunk_awake[chunk] = 0
+        with code.builder.range(0, own.output_count) as n:
+            own.stirred[n] = 0
+        with code.builder.range(0, code.padded) as n:
+            code.is_awake[n] = 0
         code.chunk_count.value = 0
 
 
@@ -66,19 +75,33 @@ def wake_at_stop(code: SolverCode) -> None:
         woken = code.run_part("_wake", full.inputs, full.input_count, returns=BOOL)
         woken |= code.run_part("_wake", code.slots, code.size, returns=BOOL)
         woken |= code.run_part("_wake", code.derivatives, code.size, returns=BOOL)
-        with code.builder.when(woken | _wake_outputs(code) | (code.steps.value == 0)):
-            code.run_part("_prune", returns=BOOL)
+        woken |= code.run_part("_wake", own.outputs, own.output_count, returns=BOOL)
+        with code.builder.when(woken | (code.steps.value == 0)):
+            code.run_part("_prune")
 
 
-def give_up_if_woken(code: SolverCode) -> None:
-    """After a pruned evaluation. The step is then tried again."""
-    with code.builder.when(is_on(code), likely=False), code.builder.when(_wake_outputs(code)):
-        code.builder.give(code.run_part("_prune", returns=BOOL))
+def note_stirring(code: SolverCode) -> None:
+    """After a pruned evaluation."""
+    with code.builder.when(is_on(code), likely=False):
+        own, step = View(DORMANCY, code.dormancy), code.steps.value
+        with code.builder.range(0, own.output_count) as n:
+            own.stirred[n] = (abs(code.cells[own.outputs[n]]) > 0).choose(step, own.stirred[n])
 
 
-def _wake_outputs(code: SolverCode) -> Value:
-    own = View(DORMANCY, code.dormancy)
-    return code.run_part("_wake", own.outputs, own.output_count, returns=BOOL)
+def wake_stirred(code: SolverCode) -> Value:
+    """Gives whether a dormant output stirred in this step, which must then be tried again."""
+    woken = code.builder.variable(code.builder.constant(0, BOOL))
+    with code.builder.when(is_on(code), likely=False):
+        woken.value = code.run_part("_wake_stirred", returns=BOOL)
+    return woken.value
+
+
+def prune_jacobian(code: SolverCode) -> None:
+    with code.builder.when(is_on(code)):
+        own = View(DORMANCY, code.dormancy)
+        with code.builder.when(code.linear.generation.value != own.generation.value):
+            code.linear.generation.value = own.generation.value
+            code.run_part("_prune_jacobian")
 
 
 def clear_dormant(code: SolverCode) -> None:
@@ -100,11 +123,19 @@ class _Pruner(SolverCode):
         builder, awake, cells = self.builder, self.own.awake, Array(pointer, self.slots.element)
         woken = builder.variable(builder.constant(0, BOOL))
         with builder.range(0, count) as n:
-            value = self.cells[cells[n]]
-            # In a step, NaN from a wild guess must not wake everything.
-            counts = (value != 0) & ((value == value) | (self.phase.value != STEPPING))
-            with builder.when((awake[cells[n]] == 0) & counts, likely=False):
+            with builder.when((awake[cells[n]] == 0) & (self.cells[cells[n]] != 0), likely=False):
                 awake[cells[n]], woken.value = 1, builder.constant(1, BOOL)
+        builder.give(woken.value)
+
+    def wake_stirred(self) -> None:
+        builder, own = self.builder, self.own
+        woken = builder.variable(builder.constant(0, BOOL))
+        with builder.range(0, own.output_count) as n:
+            wakes = (own.stirred[n] == self.steps.value) & (own.awake[own.outputs[n]] == 0)
+            with builder.when(wakes, likely=False):
+                own.awake[own.outputs[n]], woken.value = 1, builder.constant(1, BOOL)
+        with builder.when(woken.value):
+            self.run_part("_prune")
         builder.give(woken.value)
 
     def prune(self) -> None:
@@ -117,17 +148,41 @@ class _Pruner(SolverCode):
                 awake[self.slots[n]] |= awake[self.derivatives[n]]
             loop.leave_if(~grown.value)
         self._find_needed()
-        self._write_program()
-        with builder.range(0, self.size) as n:
-            is_new = awake[self.slots[n]] > self.is_chunk_awake[n >> 2]
-            with builder.when(is_new):
+        self._write_program(self.own.full, self.flow)
+        with builder.range(0, self.size) as n, builder.when(awake[self.slots[n]] != 0):
+            neighbours = self.is_awake.at(n & -WIDTH)
+            with builder.when((neighbours[0] | neighbours[1] | neighbours[2] | neighbours[3]) == 0):
                 self._add_chunk(n & -WIDTH)
+            self.is_awake[n] = 1
         self.own.generation.value += 1
         self.factored_gamma.value = self.fresh_gamma.value = 0
-        builder.give(builder.constant(0, BOOL))
 
-    def _row(self, number: Value) -> tuple[Value, Array]:
-        full = View(PROGRAM, self.own.full)
+    def prune_jacobian(self) -> None:
+        """Keeps the products of the chain rule that lead from a variable that is awake to a needed
+        cell, and the partial derivatives that they read."""
+        builder, own, linear = self.builder, self.own, self.linear
+        rows, count = View(PROGRAM, self.partials), builder.variable(builder.constant(0, INT))
+        with builder.range(0, linear.kept_count.value) as n:
+            linear.entries[linear.kept[3 * n]] = 0
+        with builder.range(0, linear.product_count) as n:
+            owner, variable = linear.ends[2 * n], linear.ends[2 * n + 1]
+            with builder.when((own.needed[owner] & own.awake[variable]) != 0):
+                for k in range(3):
+                    linear.kept[3 * count.value + k] = linear.products[3 * n + k]
+                count.value += 1
+        linear.kept_count.value = count.value
+        with builder.range(0, rows.row_count) as number:
+            own.needed[rows.cells[4 * number]] = 0
+        with builder.range(0, count.value) as n:
+            own.needed[linear.kept[3 * n + 1]] = 1
+        with builder.range(0, rows.row_count) as turn:
+            row = rows.cells.at(4 * (rows.row_count - 1 - turn))
+            with builder.when(own.needed[row[0]] != 0):
+                own.needed[row[1]] = own.needed[row[2]] = own.needed[row[3]] = 1
+        self._write_program(self.partials, self.kept_partials)
+
+    def _row(self, number: Value, program: Value | None = None) -> tuple[Value, Array]:
+        full = View(PROGRAM, self.own.full if program is None else program)
         return full.opcodes[number], full.cells.at(4 * number)
 
     def _spread(self) -> None:
@@ -166,12 +221,12 @@ class _Pruner(SolverCode):
             with builder.when((needed[row[0]] != 0) & (opcode > CALL)):
                 needed[row[1]] = needed[row[2]] = needed[row[3]] = 1
 
-    def _write_program(self) -> None:
-        builder, own, pruned = self.builder, self.own, View(PROGRAM, self.flow)
+    def _write_program(self, full: Value, target: Value) -> None:
+        builder, own, pruned = self.builder, self.own, View(PROGRAM, target)
         operands = View(MACHINE, self.machine).operands
         rows, terms = (builder.variable(builder.constant(0, INT)) for _ in range(2))
-        with builder.range(0, View(PROGRAM, own.full).row_count) as number:
-            opcode, row = self._row(number)
+        with builder.range(0, View(PROGRAM, full).row_count) as number:
+            opcode, row = self._row(number, full)
             with builder.when(own.needed[row[0]] != 0):
                 new, first = pruned.cells.at(4 * rows.value), terms.value
                 pruned.opcodes[rows.value] = opcode
@@ -197,7 +252,7 @@ class _Pruner(SolverCode):
 
     def _add_chunk(self, first: Value) -> None:
         each = Variables(self, first)
-        self.is_chunk_awake[first >> 2], self.chunks[self.chunk_count.value] = 1, first
+        self.chunks[self.chunk_count.value] = first
         self.chunk_count.value += 1
         for table, rows in ((self.terms, HIGHEST_ORDER + 1), (self.stages, STAGES)):
             for k in range(rows):
@@ -208,24 +263,3 @@ class _Pruner(SolverCode):
         each[self.emerging] = is_zero.choose(1, 0)
         each[self.born] = is_zero.choose(1, each[self.born])
         self.is_emerging.value = self.follows_units.value
-
-
-def prune_products(code: SolverCode) -> None:
-    """Keeps those of the chain rule that lead from a variable that is awake to a needed cell."""
-    builder, linear = code.builder, code.linear
-    with builder.when(is_on(code)):
-        own = View(DORMANCY, code.dormancy)
-        with builder.when(linear.generation.value != own.generation.value):
-            linear.generation.value, count = (
-                own.generation.value,
-                builder.variable(builder.constant(0, INT)),
-            )
-            with builder.range(0, linear.kept_count.value) as n:
-                linear.entries[linear.kept[3 * n]] = 0
-            with builder.range(0, linear.product_count) as n:
-                owner, variable = linear.ends[2 * n], linear.ends[2 * n + 1]
-                with builder.when((own.needed[owner] & own.awake[variable]) != 0):
-                    for k in range(3):
-                        linear.kept[3 * count.value + k] = linear.products[3 * n + k]
-                    count.value += 1
-            linear.kept_count.value = count.value

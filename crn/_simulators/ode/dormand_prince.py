@@ -7,11 +7,11 @@ Differential Equations" (1993).
 """
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
-from crn._llvm.values import Value
+from crn._llvm.values import Array, Value
 from crn._simulators.ode.error_control import allow_for_emergence, weigh
 from crn._simulators.ode.solver_code import SolverCode, Variables, rough_exp2, rough_log2
 
@@ -33,6 +33,7 @@ _BULGE = (
 EVALUATIONS = len(_NODES)
 # The logarithm of the least mean square error that the control of steps remembers.
 CALM = -26.0
+MOST_SHRINKAGE = 0.05  # of a step that fails
 
 
 class Attempt(NamedTuple):
@@ -48,13 +49,17 @@ def _blend(code: SolverCode, each: Variables, weights: Sequence[float]) -> Value
     return code.step.value * reduce(operator.add, parts)
 
 
-def attempt(code: SolverCode) -> Attempt:
-    """From the first of `terms`, whose derivative is the first of `stages`, to `trial`."""
+def attempt(code: SolverCode, screen: Callable[[Array], None] = lambda _: None) -> Attempt:
+    """From the first of `terms`, whose derivative is the first of `stages`, to `trial`.
+
+    `screen` sees each stage's state before the right-hand side does.
+    """
     step, finite = code.step.value, []
     for stage, (node, weights) in enumerate(zip(_NODES, _COUPLING, strict=True), 1):
         target = code.trial if stage == EVALUATIONS else code.inner
         with code.variables() as each:
             each[target] = each[code.terms] + _blend(code, each, weights)
+        screen(target)
         finite.append(
             code.rhs(code.clock.value + node * step, target, code.row(code.stages, stage))
         )
@@ -75,7 +80,7 @@ def attempt(code: SolverCode) -> Attempt:
     accepted, norm = square <= 1, rough_log2(square)
     onward = rough_exp2(0.02 * code.last_norm.value - 0.085 * norm - 0.2)
     onward = onward.least((code.rejections.value > 0).choose(1, 10))
-    growth = accepted.choose(onward, rough_exp2(-0.1 * norm - 0.25).greatest(0.05))
+    growth = accepted.choose(onward, rough_exp2(-0.1 * norm - 0.25).greatest(MOST_SHRINKAGE))
     return Attempt(
         is_finite, accepted, growth, norm.greatest(CALM), code.summed(response) / code.summed(apart)
     )

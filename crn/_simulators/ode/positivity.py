@@ -5,6 +5,7 @@ A negative amount, however slight, can be amplified, or reach a law that was nev
 
 from crn._llvm.ir import Module
 from crn._llvm.values import INT, POINTER, Value
+from crn._simulators.ode.dormancy import wake_stirred
 from crn._simulators.ode.poles import jumps_a_pole
 from crn._simulators.ode.solver_code import SolverCode, Variables
 
@@ -39,6 +40,8 @@ def judge(code: SolverCode) -> Value:
     verdict = builder.variable(builder.constant(KEPT, INT))
     with builder.when(code.anywhere(found), likely=False):
         verdict.value = code.run_part("_keep_positive", returns=INT)
+    with builder.when(verdict.value != REFUSED):
+        verdict.value = wake_stirred(code).choose(REFUSED, verdict.value)
     with builder.when(verdict.value == KEPT):
         verdict.value = jumps_a_pole(code).choose(REFUSED, verdict.value)
     return verdict.value

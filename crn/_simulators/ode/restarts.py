@@ -53,7 +53,7 @@ def _begin(code: SolverCode) -> None:
         code.rebounds[root] = code.settling[root] = 0
     code.chunk_count.value = code.padded >> 2
     with builder.range(0, code.chunk_count.value) as chunk:
-        code.chunks[chunk], code.is_chunk_awake[chunk] = WIDTH * chunk, 1
+        code.chunks[chunk] = WIDTH * chunk
     forget(code, code.values)
     dormancy.put_to_sleep(code)
     code.is_smooth.value = code.steps.value = code.strain.value = 0

@@ -29,7 +29,7 @@ def define(module: Module) -> None:
         code, (clock, x, out) = SolverCode(builder), builder.parameters[1:]
         code.work.value += code.rhs_cost
         finite = evaluate(code, clock, Array(x, FLOAT), Array(out, FLOAT))
-        dormancy.give_up_if_woken(code)
+        dormancy.note_stirring(code)
         with builder.when(finite, likely=True):
             builder.give(builder.constant(1, BOOL))
         builder.give(code.run_part("_guarded_rhs", clock, x, out, returns=BOOL))

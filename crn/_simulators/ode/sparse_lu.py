@@ -39,7 +39,7 @@ class _Factors:
         record.row_count.value = 0
         with builder.range(0, record.size) as row:
             record.rows[record.row_count.value] = row
-            record.row_count.value += code.is_chunk_awake[record.order[row] >> 2]
+            record.row_count.value += code.is_awake[record.order[row]]
             variable, rate = record.order[row], abs(self.entries[record.diagonal[row]]) / gamma
             code.lag[variable] = 1 / rate
             fastest.value = fastest.value.greatest((code.terms[variable] != 0).choose(rate, 0))

@@ -3,10 +3,11 @@
 from functools import partial
 
 from crn._llvm.ir import Module
-from crn._llvm.values import BOOL, FLOAT, POINTER, VOID, Value
+from crn._llvm.values import BOOL, FLOAT, POINTER, VOID, Array, Value
 from crn._lowering.graph import TIME_SLOT
 from crn._simulators.ode import dormand_prince, switching
 from crn._simulators.ode.dense_output import interpolate, offset, record_before
+from crn._simulators.ode.dormancy import wake_stirred
 from crn._simulators.ode.error_control import ease_emergence, end_emerging, measure_noise, slack
 from crn._simulators.ode.layout import (
     AT_STOP,
@@ -23,6 +24,8 @@ from crn._simulators.ode.solver_code import SolverCode
 _LEAST_STEP = 1e-305
 # The solver gives up when the right-hand side is undefined so often with no gain in time.
 _MOST_UNDEFINED = 5000
+# A stage is wild if it goes this many times further than the first slope and the tolerance would.
+_WILD = 1000
 
 
 def define(module: Module) -> None:
@@ -81,6 +84,7 @@ def _step(code: SolverCode) -> None:
     code.rejections.value = accepted.value.choose(0, code.rejections.value + 1)
     with builder.when(code.rejections.value == 2 * switching.STUCK):
         ease_emergence(code)
+        wake_stirred(code)
     code.strain.value = strain_after(code, accepted.value)
     with builder.when(code.strain.value > code.most_strain.value, likely=False):
         code.halt(STRAINED)
@@ -97,7 +101,7 @@ def _step(code: SolverCode) -> None:
 
 
 def _explicit_step(code: SolverCode) -> None:
-    builder, attempt = code.builder, dormand_prince.attempt(code)
+    builder, attempt = code.builder, dormand_prince.attempt(code, partial(_give_up_if_wild, code))
     with builder.when(attempt.accepted):
         verdict = judge(code)
         with builder.when(verdict == REFUSED):
@@ -115,6 +119,21 @@ def _explicit_step(code: SolverCode) -> None:
         code.regret.value = switching.regret(code, attempt.stiffness)
     code.step.value *= attempt.growth
     builder.give(attempt.accepted)
+
+
+def _give_up_if_wild(code: SolverCode, stage: Array) -> None:
+    """The step would fail anyway, and a user's function may take long over such a state."""
+    builder = code.builder
+    with builder.when(code.pauses != 0):
+        gone, reach = code.total(), code.total()
+        with code.variables() as each:
+            gone.value += abs(each[stage] - each[code.terms])
+            reach.value += abs(code.step.value * each[code.stages])
+            reach.value += code.rtol.value * abs(each[code.terms])
+        limit = _WILD * code.summed(reach)
+        with builder.when((code.summed(gone) > limit) & (limit > 0), likely=False):
+            code.step.value *= dormand_prince.MOST_SHRINKAGE
+            builder.give(builder.constant(0, BOOL))
 
 
 def is_drained(code: SolverCode) -> Value:

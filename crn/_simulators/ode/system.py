@@ -104,15 +104,16 @@ def newton_record(equations: Equations, pruned: bool = False) -> Record:
 
 
 def pruning_fields(equations: Equations, machine: Evaluator) -> dict[str, Any]:
-    """A program that may be rewritten, and the means to. The machine gets room for its sums."""
+    """Programs that may be rewritten, and the means to. The machine gets room for its sums."""
+    full, partials = equations.fields["flow"], equations.fields["partials"]
     if not equations.sleeps:
-        return {"dormancy": 0}
-    full, cells = equations.fields["flow"], equations.tape.size
+        return {"dormancy": 0, "kept_partials": partials}
+    cells = equations.tape.size
     operands, outputs = machine.record["operands"], np.concatenate(equations.outputs)
     machine.record["operands"] = np.tile(operands, 2)
-    own = {name: full[name].copy() for name in ("starts", "opcodes", "ends", "cells")}
     return {
-        "flow": Record(PROGRAM, **{name: full[name] for name in PROGRAM.kinds} | own),
+        "flow": _rewritable(full),
+        "kept_partials": _rewritable(partials),
         "dormancy": Record(
             dormancy.DORMANCY,
             full=full,
@@ -121,9 +122,14 @@ def pruning_fields(equations: Equations, machine: Evaluator) -> dict[str, Any]:
             outputs=outputs,
             any_zero=dormancy.ANY_ZERO,
             all_zero=dormancy.ALL_ZERO,
-            cell_count=equations.first_weight,
+            stirred=np.zeros(len(outputs), np.int64),
             output_count=len(outputs),
             first_operand=len(operands),
             first_weight=equations.first_weight,
         ),
     }
+
+
+def _rewritable(program: Record) -> Record:
+    own = {name: program[name].copy() for name in ("starts", "opcodes", "ends", "cells")}
+    return Record(PROGRAM, **{name: program[name] for name in PROGRAM.kinds} | own)

@@ -72,7 +72,7 @@ class OdeWorker(KernelWorker):
             layout.SOLVER,
             **fields | pruning_fields(equations, self.evaluator),
             chunks=np.zeros(padded),
-            is_chunk_awake=np.zeros(padded),
+            is_awake=np.full(padded, not equations.sleeps),
             **vectors,
             **{name: np.zeros(roots) for name in ("expected", "settling", "rebounds")},
             **{name: searcher.record[name] for name in ("low", "high", "single")},
@@ -111,9 +111,9 @@ class OdeWorker(KernelWorker):
         super().take_up(batch, spares)
         self._checkpoint = (-1, 0.0, 0)
         self._copies = len(batch.runs) > 1 and _are_alike(batch, self.laws)
-        self._kernel = self._alone
+        self.kernel = self._alone
         if len(batch.runs) >= _FEWEST_IN_LANES and not self._copies and self._suits_lanes():
-            self._kernel, self.record["lane_memory"] = self._lanes[0], self._lanes[1].address
+            self.kernel, self.record["lane_memory"] = self._lanes[0], self._lanes[1].address
         if self._copies:
             self.record["run_count"], self.record["run"] = 1, -1
 
