@@ -65,8 +65,8 @@ def _decades(first: float, last: float, step: float) -> tuple[float, ...]:
 # 300, where a gradient lies within 0.03 of its criterion.
 FULL = Plan(
     name="full",
-    island_a={10: 200, 30: 500, 100: 48, 300: 520, 3000: 6},
-    island_b={10: 32, 30: 8, 100: 4, 300: 8},
+    island_a={10: 200, 30: 400, 100: 48, 300: 460, 3000: 4},
+    island_b={10: 32, 30: 8, 100: 4, 300: 4},
     runs_by_mu=80,
     runs_by_variant=100,
     islands=100,
@@ -76,13 +76,13 @@ FULL = Plan(
     reductions=3,
     reduction_start=math.inf,
     island_trials={
-        **{Trial(mainland=number): 16 for number in range(1, 6)},
-        **{Trial(immigration=rate): 16 for rate in (0.03, 0.3)},
-        **{Trial(quiet=time): 16 for time in (0, 40)},
+        **{Trial(mainland=number): 12 for number in range(1, 5)},
+        **{Trial(immigration=rate): 12 for rate in (0.03, 0.3)},
+        **{Trial(quiet=time): 12 for time in (0, 40)},
     },
     reduction_trials={
         Trial(method="hybrid"): 8,
-        **{Trial(mainland=number, method="hybrid"): 4 for number in range(1, 6)},
+        **{Trial(mainland=number, method="hybrid"): 4 for number in range(1, 5)},
         Trial(decay=0.8): 3,
         Trial(decay=0.8, method="hybrid"): 8,
         Trial(decay=0.98, method="hybrid"): 4,
@@ -103,6 +103,6 @@ QUICK = Plan(
     stochastic_resources=dict.fromkeys(_decades(1.5, 4.5, 0.5), 4),
     reductions=2,
     reduction_start=1e5,
-    island_trials={Trial(mainland=1): 2},
-    reduction_trials={Trial(mainland=1, method="hybrid"): 2, Trial(decay=0.8): 2},
+    island_trials={},
+    reduction_trials={Trial(decay=0.8): 2},
 )

@@ -86,7 +86,7 @@ def _intervals(ax: Axes, checks: Checks, column: str) -> Rows:
         ax.axvline(0, color="#222222", lw=0.6)
     left, right = ax.get_xlim()
     ax.axvspan(max(check.low, left), min(check.high, right), color=_COLOURS[HOLDS], alpha=0.1, lw=0)
-    ax.set(xlabel=column, xlim=(left, right))
+    ax.set(xlabel=column, xlim=(left, right), ylim=(0.5 - len(checks), 0.5))
     ax.set_yticks(-np.arange(len(checks)), list(map(_label, checks)))
     ax.spines[["top", "right"]].set_visible(False)
     return rows
