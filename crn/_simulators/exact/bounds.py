@@ -41,10 +41,10 @@ def define(parts: Parts) -> None:
 
 def _bracket(code: Code, slot: Value) -> None:
     builder, value, kind = code.builder, code.values[slot], code.kinds[slot]
-    share, spread, least = (code.widths[3 * slot + n] for n in range(3))
-    width = (share * abs(value)).least(spread * builder.intrinsic("sqrt", abs(value))) + least
+    share, spread, offset = (code.widths[3 * slot + n] for n in range(3))
+    width = (share * abs(value) + offset).least(spread * builder.intrinsic("sqrt", abs(value)))
     width = ((kind & WHOLE) != 0).choose(builder.intrinsic("floor", width), width)
-    width = (width < math.inf).choose(width, 0)
+    width = (width < math.inf).choose(width.greatest(0), 0)
     low, high = value - width, value + width
     # No lower bound rests on it, so it may fall further. Then the bracket of a count that keeps
     # returning to a mean soon covers its whole range.
