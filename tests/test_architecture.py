@@ -90,6 +90,15 @@ def test_imports_point_one_way():
     assert upward == []
 
 
+def test_every_module_is_used():
+    modules = [*sources("crn"), *sources("webworld")]
+    names = [name for path, tree in modules for name in imports(path, tree)]
+    imported = {name[:length] for name in names for length in range(len(name) + 1)}
+    parts = [path.with_suffix("").parts for path, _ in modules]
+    unused = [p[-1] for p in parts if p not in imported and not p[-1].startswith("__")]
+    assert unused == ["translator"]  # a script for another process
+
+
 def test_crn_knows_nothing_of_food_webs():
     # The distribution's name is needed to say what to install.
     words = re.compile(r"(?<!crn-)webworld|food[ _-]?web|\bESS\b|\bhungry\b|\bsated\b", re.I)

@@ -43,8 +43,8 @@ def _checked_range(web: Web) -> Web:
         name for name, n in zip(web.species, web.populations, strict=True) if 0 < n <= least
     ]:
         warnings.warn(
-            f"the ESS gives a species just its best link if it is {NEGLIGIBLE:g} of the commonest or"
-            f" less, which is wrong if it has rivals or prey as rare: {listed(rare)}. Narrow the"
+            f"the ESS gives a species just its best link if it is {NEGLIGIBLE:g} of the commonest"
+            f" or less, which is wrong if it has rivals or prey as rare: {listed(rare)}. Narrow the"
             " range of the populations, or use a scheme without the ESS.",
             stacklevel=1,
         )

@@ -48,3 +48,11 @@ def test_the_same_solution_as_without_pruning(monkeypatch, fast):
 def test_a_run_inherits_nothing_awake():
     together = solve(per_run={"k": [3, 0.2], "fast": [1e5, 1e5]})
     assert_array_equal(together[1], solve(values={"k": 0.2, "fast": 1e5})[0])
+
+
+@pytest.mark.parametrize("fast", [1, 1e5])
+def test_a_rate_that_is_zero_only_because_time_is_does_not_sleep(fast):
+    more = "species Z = 0\n0 -> Z, rate = time * stock"
+    net = crn.parse(TEXT + more, {"opened": crn.Function(opened)})
+    result = crn.simulate(net, 2, points=2, method="ode", values={"fast": fast})
+    assert result["Z"][0, -1] == pytest.approx(2**2 / 2 + 2**3 / 3)

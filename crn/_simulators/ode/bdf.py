@@ -11,7 +11,7 @@ import numpy as np
 
 from crn._llvm.ir import Module
 from crn._llvm.values import BOOL, INT, POINTER, VOID, Operand, Value
-from crn._simulators.ode.dormancy import prune_jacobian
+from crn._simulators.ode.dormancy import prune_products
 from crn._simulators.ode.error_control import allow_for_emergence, end_emerging, weigh
 from crn._simulators.ode.layout import HIGHEST_ORDER
 from crn._simulators.ode.positivity import PROJECTED, REFUSED, judge
@@ -192,8 +192,8 @@ class _Step(SolverCode):
             is_stale |= ~(gamma < _STALE_GROWTH * self.fresh_gamma.value)
             # An analytic Jacobian costs less than the steps that a fresh one saves.
             with builder.when(is_stale | (linear.block_count == 0)):
-                prune_jacobian(self)
-                builder.call("jacobian", VOID, self.machine, self.kept_partials, linear.pointer)
+                prune_products(self)
+                builder.call("jacobian", VOID, self.machine, self.partials, linear.pointer)
                 self.work.value += linear.jacobian_cost
                 self.fresh_gamma.value, self.jacobian_at.value = gamma, steps
             usable.value = self.run_part("_factorise", gamma, returns=BOOL)

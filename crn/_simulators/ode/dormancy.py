@@ -12,20 +12,21 @@ import numpy as np
 from crn._llvm.ir import Module
 from crn._llvm.records import Layout, View
 from crn._llvm.values import BOOL, INT, POINTER, VOID, Array, Value
+from crn._lowering.graph import TIME_SLOT
 from crn._lowering.primitives import POWERS
 from crn._simulators.ode.interpreter import MACHINE
 from crn._simulators.ode.layout import HIGHEST_ORDER, STAGES, WIDTH
 from crn._simulators.ode.solver_code import SolverCode, Variables
 from crn._simulators.ode.tape import CALL, FORMS, PROGRAM
 
-# `full` is the program to prune, and `outputs` are the functions'. Pruned sums keep
-# their operands and weights from `first_operand` and `first_weight` on. `stirred` has the last step
-# in which each output was not 0.
+# The first three are what is pruned. Pruned sums keep their operands and weights from
+# `first_operand` and `first_weight` on. `outputs` are the functions', and `blocks` start the
+# vectors that cover them. `stirred` has the last step in which each cell of those was not 0.
 DORMANCY = Layout(
-    addresses="full",
-    int32s="awake needed outputs any_zero all_zero",
-    ints="stirred",
-    sizes="output_count first_operand first_weight",
+    addresses="full partials",
+    int32s="edges awake needed outputs blocks any_zero all_zero",
+    floats="stirred",
+    sizes="edge_count output_count block_count first_operand first_weight",
     int_cells="generation",
 )
 # By opcode, a bit for each argument: the result is 0 if any of these is, or if all of these are.
@@ -46,8 +47,6 @@ def define(module: Module) -> None:
         _Pruner(builder).wake_stirred()
     with module.function("_prune", VOID, POINTER, attributes="noinline") as builder:
         _Pruner(builder).prune()
-    with module.function("_prune_jacobian", VOID, POINTER, attributes="noinline") as builder:
-        _Pruner(builder).prune_jacobian()
 
 
 def is_on(code: SolverCode) -> Value:
@@ -59,12 +58,12 @@ def put_to_sleep(code: SolverCode) -> None:
     with code.builder.when(is_on(code)):
         own = View(DORMANCY, code.dormancy)
         with code.builder.range(0, own.first_weight) as cell:
-            own.awake[cell] = 0
+            own.awake[cell] = code.errors[cell] = 0
         with code.builder.range(0, own.output_count) as n:
-            own.stirred[n] = 0
+            own.stirred[own.outputs[n]] = 0
         with code.builder.range(0, code.padded) as n:
             code.is_awake[n] = 0
-        code.chunk_count.value = 0
+        own.awake[TIME_SLOT], code.chunk_count.value = 1, 0
 
 
 def wake_at_stop(code: SolverCode) -> None:
@@ -83,9 +82,11 @@ def wake_at_stop(code: SolverCode) -> None:
 def note_stirring(code: SolverCode) -> None:
     """After a pruned evaluation."""
     with code.builder.when(is_on(code), likely=False):
-        own, step = View(DORMANCY, code.dormancy), code.steps.value
-        with code.builder.range(0, own.output_count) as n:
-            own.stirred[n] = (abs(code.cells[own.outputs[n]]) > 0).choose(step, own.stirred[n])
+        own, step = View(DORMANCY, code.dormancy), code.steps.value.to_float()
+        with code.builder.range(0, own.block_count) as n:
+            first = own.blocks[n]
+            stirs = abs(code.cells.load(first, WIDTH)) > 0
+            own.stirred[first] = stirs.choose(step, own.stirred.load(first, WIDTH))
 
 
 def wake_stirred(code: SolverCode) -> Value:
@@ -96,12 +97,31 @@ def wake_stirred(code: SolverCode) -> Value:
     return woken.value
 
 
-def prune_jacobian(code: SolverCode) -> None:
-    with code.builder.when(is_on(code)):
+def prune_products(code: SolverCode) -> None:
+    """Keeps those of the chain rule that lead from a variable that is awake to a needed cell."""
+    builder, linear = code.builder, code.linear
+    with builder.when(is_on(code)):
         own = View(DORMANCY, code.dormancy)
-        with code.builder.when(code.linear.generation.value != own.generation.value):
-            code.linear.generation.value = own.generation.value
-            code.run_part("_prune_jacobian")
+        with builder.when(linear.generation.value != own.generation.value):
+            linear.generation.value = own.generation.value
+            with builder.range(0, linear.kept_count.value) as n:
+                linear.entries[linear.kept[3 * n]] = 0
+            linear.kept_count.value = _keep_live(
+                own, linear.products, linear.product_count, linear.ends, 2, linear.kept
+            )
+
+
+def _keep_live(own: View, rows: Array, count: Value, ends: Array, width: int, out: Array) -> Value:
+    """Copies the triples whose first end is needed and whose second is awake. Gives how many."""
+    builder = count.builder
+    kept = builder.variable(builder.constant(0, INT))
+    with builder.range(0, count) as n:
+        is_live = (own.needed[ends[width * n]] & own.awake[ends[width * n + 1]]) != 0
+        with builder.when(is_live, likely=False):
+            for k in range(3):
+                out[3 * kept.value + k] = rows[3 * n + k]
+            kept.value += 1
+    return kept.value
 
 
 def clear_dormant(code: SolverCode) -> None:
@@ -123,7 +143,8 @@ class _Pruner(SolverCode):
         builder, awake, cells = self.builder, self.own.awake, Array(pointer, self.slots.element)
         woken = builder.variable(builder.constant(0, BOOL))
         with builder.range(0, count) as n:
-            with builder.when((awake[cells[n]] == 0) & (self.cells[cells[n]] != 0), likely=False):
+            wakes = (awake[cells[n]] == 0) & (self.cells[cells[n]] != 0)
+            with builder.when(wakes, likely=False):
                 awake[cells[n]], woken.value = 1, builder.constant(1, BOOL)
         builder.give(woken.value)
 
@@ -131,9 +152,10 @@ class _Pruner(SolverCode):
         builder, own = self.builder, self.own
         woken = builder.variable(builder.constant(0, BOOL))
         with builder.range(0, own.output_count) as n:
-            wakes = (own.stirred[n] == self.steps.value) & (own.awake[own.outputs[n]] == 0)
+            cell = own.outputs[n]
+            wakes = (own.stirred[cell] == self.steps.value.to_float()) & (own.awake[cell] == 0)
             with builder.when(wakes, likely=False):
-                own.awake[own.outputs[n]], woken.value = 1, builder.constant(1, BOOL)
+                own.awake[cell], woken.value = 1, builder.constant(1, BOOL)
         with builder.when(woken.value):
             self.run_part("_prune")
         builder.give(woken.value)
@@ -149,6 +171,7 @@ class _Pruner(SolverCode):
             loop.leave_if(~grown.value)
         self._find_needed()
         self._write_program(self.own.full, self.flow)
+        self._prune_partials()
         with builder.range(0, self.size) as n, builder.when(awake[self.slots[n]] != 0):
             neighbours = self.is_awake.at(n & -WIDTH)
             with builder.when((neighbours[0] | neighbours[1] | neighbours[2] | neighbours[3]) == 0):
@@ -157,29 +180,19 @@ class _Pruner(SolverCode):
         self.own.generation.value += 1
         self.factored_gamma.value = self.fresh_gamma.value = 0
 
-    def prune_jacobian(self) -> None:
-        """Keeps the products of the chain rule that lead from a variable that is awake to a needed
-        cell, and the partial derivatives that they read."""
-        builder, own, linear = self.builder, self.own, self.linear
-        rows, count = View(PROGRAM, self.partials), builder.variable(builder.constant(0, INT))
-        with builder.range(0, linear.kept_count.value) as n:
-            linear.entries[linear.kept[3 * n]] = 0
-        with builder.range(0, linear.product_count) as n:
-            owner, variable = linear.ends[2 * n], linear.ends[2 * n + 1]
-            with builder.when((own.needed[owner] & own.awake[variable]) != 0):
-                for k in range(3):
-                    linear.kept[3 * count.value + k] = linear.products[3 * n + k]
-                count.value += 1
-        linear.kept_count.value = count.value
+    def _prune_partials(self) -> None:
+        builder, own = self.builder, self.own
+        rows = View(PROGRAM, own.partials)
+        self.edge_count.value = _keep_live(own, own.edges, own.edge_count, own.edges, 3, self.edges)
         with builder.range(0, rows.row_count) as number:
             own.needed[rows.cells[4 * number]] = 0
-        with builder.range(0, count.value) as n:
-            own.needed[linear.kept[3 * n + 1]] = 1
+        with builder.range(0, self.edge_count.value) as n:
+            own.needed[self.edges[3 * n + 2]] = 1
         with builder.range(0, rows.row_count) as turn:
             row = rows.cells.at(4 * (rows.row_count - 1 - turn))
             with builder.when(own.needed[row[0]] != 0):
                 own.needed[row[1]] = own.needed[row[2]] = own.needed[row[3]] = 1
-        self._write_program(self.partials, self.kept_partials)
+        self._write_program(own.partials, self.partials)
 
     def _row(self, number: Value, program: Value | None = None) -> tuple[Value, Array]:
         full = View(PROGRAM, self.own.full if program is None else program)

@@ -10,15 +10,14 @@ STAGES = 7
 KRYLOV_VECTORS = 20
 
 # The right-hand side. `whole` is the program for all of it, and `flow` for what changes between
-# restarts. The Jacobian needs only `kept_partials`.
-# `trouble` is the last state at which it was not finite.
+# restarts. `trouble` is the last state at which it was not finite.
 _RHS = Layout(
-    addresses="machine whole flow partials kept_partials dormancy",
+    addresses="machine whole flow partials dormancy",
     floats="cells errors last_denominators denominator_sizes held trouble",
     # The first two are padded with a spare cell, which stays 0.
     int32s="slots derivatives strays denominators edges chunks is_awake",
-    int_cells="chunk_count",  # `chunks` has the first variable of each that is awake
-    sizes="size padded stray_count denominator_count edge_count rhs_cost",
+    int_cells="edge_count chunk_count",  # `chunks` has the first variable of each that is awake
+    sizes="size padded stray_count denominator_count rhs_cost",
 )
 # What a step's error is measured by. `floors` are the present absolute tolerances.
 _TOLERANCES = Layout(

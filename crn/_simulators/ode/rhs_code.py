@@ -2,6 +2,7 @@
 
 import math
 
+from crn._codegen.derivatives import chained
 from crn._llvm.ir import Module
 from crn._llvm.records import View
 from crn._llvm.values import BOOL, FLOAT, INT, POINTER, VOID, Array, Value
@@ -81,11 +82,6 @@ def _guarded(code: SolverCode, x: Array, out: Array) -> None:
     builder.give(finite)
 
 
-def _chained(outer: Value, inner: Value) -> Value:
-    """What has no effect has none even where its own derivative is undefined."""
-    return ((outer == 0) | (inner == 0)).choose(0, outer * inner)
-
-
 def _jacobian(machine: View, partials: Value, linear: View) -> None:
     builder, entries, products, values = (
         partials.builder,
@@ -100,7 +96,7 @@ def _jacobian(machine: View, partials: Value, linear: View) -> None:
         entries[products[3 * n]] = 0
     with builder.range(0, linear.kept_count.value) as n:
         target, partial, source = (products[3 * n + k] for k in range(3))
-        entries[target] += _chained(values[partial], entries[source])
+        entries[target] += chained(values[partial], entries[source])
 
 
 def _differences(machine: View, inputs: Array, block: Array) -> None:
@@ -137,14 +133,14 @@ def _rounding(code: SolverCode, inherits: Value) -> None:
     variables bring along their own noise, times `inherits`."""
     builder, values, errors, edges = code.builder, code.cells, code.errors, code.edges
     code.interpret(code.machine, code.partials)
-    with builder.range(0, code.edge_count) as n:
+    with builder.range(0, code.edge_count.value) as n:
         for cell in (edges[3 * n], edges[3 * n + 1]):
             errors[cell] = abs(values[cell]) + _LEAST_NORMAL
     with code.variables() as each:
         own = abs(code.gather(values, code.slots, each)) + inherits * noise_floor(code, each)
         code.scatter(errors, code.slots, each, own)
-    with builder.range(0, code.edge_count) as n:
+    with builder.range(0, code.edge_count.value) as n:
         owner, operand, partial = (edges[3 * n + k] for k in range(3))
         effect = abs(values[partial]) * errors[operand]
         errors[owner] += (effect < math.inf).choose(effect, 0)
-    code.work.value += 3 * code.edge_count
+    code.work.value += 3 * code.edge_count.value

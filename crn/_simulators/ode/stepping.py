@@ -25,7 +25,7 @@ _LEAST_STEP = 1e-305
 # The solver gives up when the right-hand side is undefined so often with no gain in time.
 _MOST_UNDEFINED = 5000
 # A stage is wild if it goes this many times further than the first slope and the tolerance would.
-_WILD = 1000
+_WILD = 30
 
 
 def define(module: Module) -> None:

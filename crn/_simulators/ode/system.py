@@ -14,7 +14,7 @@ from crn._simulators.ode.equations import Equations, equations_of
 from crn._simulators.ode.gmres import HESSENBERG_SIZE
 from crn._simulators.ode.interpreter import MACHINE
 from crn._simulators.ode.kernel import kernel
-from crn._simulators.ode.layout import KRYLOV_VECTORS, NEWTON
+from crn._simulators.ode.layout import KRYLOV_VECTORS, NEWTON, WIDTH
 from crn._simulators.ode.tape import PROGRAM
 
 
@@ -105,24 +105,27 @@ def newton_record(equations: Equations, pruned: bool = False) -> Record:
 
 def pruning_fields(equations: Equations, machine: Evaluator) -> dict[str, Any]:
     """Programs that may be rewritten, and the means to. The machine gets room for its sums."""
-    full, partials = equations.fields["flow"], equations.fields["partials"]
     if not equations.sleeps:
-        return {"dormancy": 0, "kept_partials": partials}
-    cells = equations.tape.size
+        return {"dormancy": 0}
+    fields, cells = equations.fields, equations.tape.size
     operands, outputs = machine.record["operands"], np.concatenate(equations.outputs)
+    blocks = np.concatenate([each[::WIDTH] for each in equations.outputs])
     machine.record["operands"] = np.tile(operands, 2)
     return {
-        "flow": _rewritable(full),
-        "kept_partials": _rewritable(partials),
+        **{name: _rewritable(fields[name]) for name in ("flow", "partials")},
+        "edges": np.zeros_like(fields["edges"]),
         "dormancy": Record(
             dormancy.DORMANCY,
-            full=full,
+            full=fields["flow"],
+            **{name: fields[name] for name in ("partials", "edges", "edge_count")},
+            blocks=blocks,
+            block_count=len(blocks),
             awake=np.zeros(cells, np.int32),
             needed=np.zeros(cells, np.int32),
             outputs=outputs,
             any_zero=dormancy.ANY_ZERO,
             all_zero=dormancy.ALL_ZERO,
-            stirred=np.zeros(len(outputs), np.int64),
+            stirred=np.zeros(outputs.max(initial=0) + WIDTH),
             output_count=len(outputs),
             first_operand=len(operands),
             first_weight=equations.first_weight,
