@@ -56,3 +56,29 @@ def test_a_rate_that_is_zero_only_because_time_is_does_not_sleep(fast):
     net = crn.parse(TEXT + more, {"opened": crn.Function(opened)})
     result = crn.simulate(net, 2, points=2, method="ode", values={"fast": fast})
     assert result["Z"][0, -1] == pytest.approx(2**2 / 2 + 2**3 / 3)
+
+
+def copied(x, out, memory):
+    out[0] = x
+
+
+def spoilt(x, out, memory):
+    out[0] = np.nan if x > 2 else 0.0
+
+
+def test_a_function_that_only_an_event_changes_wakes_its_readers():
+    more = """species Z = 0
+        parameter p = 1
+        computed w = copied(p)
+        event when time > 1 then p = 2
+        0 -> Z, rate = w * stock"""
+    net = crn.parse(TEXT + more, {"opened": crn.Function(opened), "copied": crn.Function(copied)})
+    assert crn.simulate(net, 2, points=3, method="ode")["Z"][0] == pytest.approx([0, 1.5, 6.5])
+
+
+@pytest.mark.parametrize(("law", "time"), [("w * stock", 1), ("X[1] / (X[1] + X[2])", 0)])
+def test_a_law_without_a_value_is_not_taken_for_dormant(law, time):
+    more = f"species Z = 0\ncomputed w = spoilt(stock)\nbad: 0 -> Z, rate = {law}"
+    net = crn.parse(TEXT + more, {"opened": crn.Function(opened), "spoilt": crn.Function(spoilt)})
+    with pytest.raises(crn.SimulationError, match=f"'bad'.* is nan at time {time},"):
+        crn.simulate(net, 2, method="ode")

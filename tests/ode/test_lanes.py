@@ -14,6 +14,7 @@ MODELS = {
     "saturated": "species X = 1, Y = 0; X -> Y, rate = k * X / (1e-6 + X); Y -> 0, rate = Y^1.5",
     "steep": """species X[i] = if(i == 1, 1, 0) for i in 1..9; fixed species F = 2 * k
         X[i] -> X[i] + X[i+1], k = F for i in 1..8; X[i] -> 0, k = 1 for i in 1..9""",
+    "steady inflow": "species X = 1, Z = 0; 0 -> Z, k = k; X -> 0, k = 1",
     "noisy": "species X = 1; X -> 0, rate = k * (1 - exp(-X))",
 }
 

@@ -52,6 +52,23 @@ def test_a_pole_stops_a_solver_that_hops_over_it(pole):
         crn.simulate(net, 1000, method="ode", rtol=1e-5, atol=1e-4)
 
 
+@pytest.mark.parametrize("law", ["1 / (1.53 - x)", "(1.53 - x)^-1", "log(1.53 - x)"])
+def test_a_pole_of_a_faint_term_is_not_stepped_over(law):
+    net = crn.parse(f"parameter x = 1\nx' = 1 + 1e-12 * {law}")
+    with pytest.raises(crn.SimulationError, match=r"time 0\.5"):
+        crn.simulate(net, 1, method="ode")
+
+
+@pytest.mark.parametrize("level", [0, 0.5])
+@pytest.mark.parametrize("t_end", [2, 100])
+def test_a_step_past_a_guard_leaves_the_other_conditions_as_they_were(solve, level, t_end):
+    text = f"""parameter y = 1, w = 1, z = 0
+        y' = -1
+        w' = if(y > 0, 1e-9 * y^2.5, 0)
+        z' = if(y > {level}, 1, 0)"""
+    assert solve(text, t_end)["z"][-1] == pytest.approx(1 - level)
+
+
 def fail_late(x, out, memory):
     if x > 2:
         raise ValueError

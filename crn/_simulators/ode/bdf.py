@@ -6,16 +6,17 @@ The correction to the predicted solution, `error`, is a backward difference of o
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from crn._llvm.ir import Module
-from crn._llvm.values import BOOL, INT, POINTER, VOID, Operand, Value
-from crn._simulators.ode.dormancy import prune_products
+from crn._llvm.values import BOOL, INT, POINTER, VOID, Array, Operand, Value
 from crn._simulators.ode.error_control import allow_for_emergence, end_emerging, weigh
 from crn._simulators.ode.layout import HIGHEST_ORDER
 from crn._simulators.ode.positivity import PROJECTED, REFUSED, judge
-from crn._simulators.ode.solver_code import SolverCode, rough_exp2, rough_log2
+from crn._simulators.ode.pruning import prune_products
+from crn._simulators.ode.solver_code import SolverCode, Variables, rough_exp2, rough_log2
 
 _ORDERS = range(1, HIGHEST_ORDER + 1)
 _TERMS = range(HIGHEST_ORDER + 1)
@@ -103,7 +104,7 @@ class _Step(SolverCode):
             each[self.last_error] = each[self.error]
         builder.give(builder.constant(1, BOOL))
 
-    def _norm(self, read) -> Value:  # type: ignore[no-untyped-def]
+    def _norm(self, read: Callable[[Variables], Value]) -> Value:
         """The weighted mean square."""
         total = self.total()
         with self.variables() as each:
@@ -171,7 +172,7 @@ class _Step(SolverCode):
             last.value = norm
         return converged.value
 
-    def _weigh(self, change) -> None:  # type: ignore[no-untyped-def]
+    def _weigh(self, change: Array) -> None:
         with self.variables() as each:
             each[self.inner] = each[self.trial] + each[change]
         with self.builder.when(self.is_emerging.value != 0):

@@ -1,62 +1,33 @@
-"""Generates the code that leaves *dormant* parts out of a run: those that are 0 and will stay so.
+"""Generates the code that finds which parts of a run are *dormant*: 0, and bound to stay so.
 
 In a large network most branches may be unused until a user's function gives them a share. So cells
-are taken to be dormant until an amount or a function's output shows otherwise. The program is then
-*pruned* anew, to the rows that are awake and needed, and the solver's vectors to the chunks of
-variables in which one is awake. Nothing goes back to sleep before the next run. So an output that
-*stirs* during a step wakes only if the step is otherwise sound, as a wild one would wake many.
+are taken to be dormant until an amount or a function's output shows otherwise, and `pruning.py`
+leaves them out. Nothing goes back to sleep before the next run. So an output that *stirs* during a
+step wakes only if the step is otherwise sound, as a wild one would wake many.
 """
 
-import numpy as np
-
 from crn._llvm.ir import Module
-from crn._llvm.records import Layout, View
-from crn._llvm.values import BOOL, INT, POINTER, VOID, Array, Value
+from crn._llvm.records import View
+from crn._llvm.values import BOOL, INT, POINTER, Array, Value
 from crn._lowering.graph import TIME_SLOT
-from crn._lowering.primitives import POWERS
-from crn._simulators.ode.interpreter import MACHINE
-from crn._simulators.ode.layout import HIGHEST_ORDER, STAGES, WIDTH
-from crn._simulators.ode.solver_code import SolverCode, Variables
-from crn._simulators.ode.tape import CALL, FORMS, PROGRAM
-
-# The first three are what is pruned. Pruned sums keep their operands and weights from
-# `first_operand` and `first_weight` on. `outputs` are the functions', and `blocks` start the
-# vectors that cover them. `stirred` has the last step in which each cell of those was not 0.
-DORMANCY = Layout(
-    addresses="full partials",
-    int32s="edges awake needed outputs blocks any_zero all_zero",
-    floats="stirred",
-    sizes="edge_count output_count block_count first_operand first_weight",
-    int_cells="generation",
-)
-# By opcode, a bit for each argument: the result is 0 if any of these is, or if all of these are.
-_ANY = {"mul": 7, "gated": 7} | dict.fromkeys(["div", "neg", *POWERS.values()], 1)
-_ALL = {"add": 7, "sub": 7, "if": 6}
-ANY_ZERO, ALL_ZERO = (
-    np.array([0] * (CALL + 1) + [masks.get(op, 0) for op, _ in FORMS.values()], np.int32)
-    for masks in (_ANY, _ALL)
-)
+from crn._simulators.ode.layout import WIDTH
+from crn._simulators.ode.solver_code import SolverCode
+from crn._simulators.ode.tape import PROGRAM
 
 
 def define(module: Module) -> None:
     """`_wake(solver, cells, count)` wakes any of the cells that is not 0, and gives whether one
     was dormant. `_prune(solver)` must then follow. `_wake_stirred(solver)` does both."""
     with module.function("_wake", BOOL, POINTER, POINTER, INT, attributes="noinline") as builder:
-        _Pruner(builder).wake(*builder.parameters[1:])
+        _wake(SolverCode(builder), *builder.parameters[1:])
     with module.function("_wake_stirred", BOOL, POINTER, attributes="noinline") as builder:
-        _Pruner(builder).wake_stirred()
-    with module.function("_prune", VOID, POINTER, attributes="noinline") as builder:
-        _Pruner(builder).prune()
-
-
-def is_on(code: SolverCode) -> Value:
-    return code.dormancy.to_int() != 0
+        _wake_stirred(SolverCode(builder))
 
 
 def put_to_sleep(code: SolverCode) -> None:
     """At the start of a run."""
-    with code.builder.when(is_on(code)):
-        own = View(DORMANCY, code.dormancy)
+    with code.builder.when(code.sleeps):
+        own = code.dormant
         with code.builder.range(0, own.first_weight) as cell:
             own.awake[cell] = code.errors[cell] = 0
         with code.builder.range(0, own.output_count) as n:
@@ -68,211 +39,69 @@ def put_to_sleep(code: SolverCode) -> None:
 
 def wake_at_stop(code: SolverCode) -> None:
     """After the whole right-hand side has been evaluated."""
-    with code.builder.when(is_on(code)):
-        own = View(DORMANCY, code.dormancy)
+    builder = code.builder
+    with builder.when(code.sleeps):
+        own = code.dormant
         full = View(PROGRAM, own.full)
         woken = code.run_part("_wake", full.inputs, full.input_count, returns=BOOL)
         woken |= code.run_part("_wake", code.slots, code.size, returns=BOOL)
-        woken |= code.run_part("_wake", code.derivatives, code.size, returns=BOOL)
         woken |= code.run_part("_wake", own.outputs, own.output_count, returns=BOOL)
-        with code.builder.when(woken | (code.steps.value == 0)):
+        # Pruning would hide a law that is 0/0, which is a fault in a network of any size.
+        undefined = builder.variable(builder.constant(0, BOOL))
+        with builder.range(0, code.size) as n:
+            derivative = code.cells[code.derivatives[n]]
+            undefined.value |= derivative != derivative
+        with builder.when(undefined.value), builder.range(0, own.first_weight) as cell:
+            own.awake[cell] = 1
+        with builder.when(woken | undefined.value | (code.steps.value == 0)):
             code.run_part("_prune")
 
 
 def note_stirring(code: SolverCode) -> None:
-    """After a pruned evaluation."""
-    with code.builder.when(is_on(code), likely=False):
-        own, step = View(DORMANCY, code.dormancy), code.steps.value.to_float()
+    """After a pruned evaluation. An output that is NaN stirs too."""
+    with code.builder.when(code.sleeps, likely=False):
+        own, step = code.dormant, code.steps.value.to_float()
         with code.builder.range(0, own.block_count) as n:
             first = own.blocks[n]
-            stirs = abs(code.cells.load(first, WIDTH)) > 0
+            stirs = code.cells.load(first, WIDTH) != 0
             own.stirred[first] = stirs.choose(step, own.stirred.load(first, WIDTH))
 
 
 def wake_stirred(code: SolverCode) -> Value:
     """Gives whether a dormant output stirred in this step, which must then be tried again."""
     woken = code.builder.variable(code.builder.constant(0, BOOL))
-    with code.builder.when(is_on(code), likely=False):
+    with code.builder.when(code.sleeps, likely=False):
         woken.value = code.run_part("_wake_stirred", returns=BOOL)
     return woken.value
 
 
-def prune_products(code: SolverCode) -> None:
-    """Keeps those of the chain rule that lead from a variable that is awake to a needed cell."""
-    builder, linear = code.builder, code.linear
-    with builder.when(is_on(code)):
-        own = View(DORMANCY, code.dormancy)
-        with builder.when(linear.generation.value != own.generation.value):
-            linear.generation.value = own.generation.value
-            with builder.range(0, linear.kept_count.value) as n:
-                linear.entries[linear.kept[3 * n]] = 0
-            linear.kept_count.value = _keep_live(
-                own, linear.products, linear.product_count, linear.ends, 2, linear.kept
-            )
-
-
-def _keep_live(own: View, rows: Array, count: Value, ends: Array, width: int, out: Array) -> Value:
-    """Copies the triples whose first end is needed and whose second is awake. Gives how many."""
-    builder = count.builder
-    kept = builder.variable(builder.constant(0, INT))
-    with builder.range(0, count) as n:
-        is_live = (own.needed[ends[width * n]] & own.awake[ends[width * n + 1]]) != 0
-        with builder.when(is_live, likely=False):
-            for k in range(3):
-                out[3 * kept.value + k] = rows[3 * n + k]
-            kept.value += 1
-    return kept.value
-
-
 def clear_dormant(code: SolverCode) -> None:
     """After an evaluation that was not pruned, and may have left 0 times infinity."""
-    with code.builder.when(is_on(code)):
-        own = View(DORMANCY, code.dormancy)
-        full = View(PROGRAM, own.full)
+    with code.builder.when(code.sleeps):
+        full = View(PROGRAM, code.dormant.full)
         with code.builder.range(0, full.row_count) as row:
             cell = full.cells[4 * row]
-            code.cells[cell] = (own.awake[cell] != 0).choose(code.cells[cell], 0)
+            code.cells[cell] = (code.dormant.awake[cell] != 0).choose(code.cells[cell], 0)
 
 
-class _Pruner(SolverCode):
-    @property
-    def own(self) -> View:
-        return View(DORMANCY, self.dormancy)
+def _wake(code: SolverCode, pointer: Value, count: Value) -> None:
+    builder, awake, cells = code.builder, code.dormant.awake, Array(pointer, code.slots.element)
+    woken = builder.variable(builder.constant(0, BOOL))
+    with builder.range(0, count) as n:
+        wakes = (awake[cells[n]] == 0) & (code.cells[cells[n]] != 0)
+        with builder.when(wakes, likely=False):
+            awake[cells[n]], woken.value = 1, builder.constant(1, BOOL)
+    builder.give(woken.value)
 
-    def wake(self, pointer: Value, count: Value) -> None:
-        builder, awake, cells = self.builder, self.own.awake, Array(pointer, self.slots.element)
-        woken = builder.variable(builder.constant(0, BOOL))
-        with builder.range(0, count) as n:
-            wakes = (awake[cells[n]] == 0) & (self.cells[cells[n]] != 0)
-            with builder.when(wakes, likely=False):
-                awake[cells[n]], woken.value = 1, builder.constant(1, BOOL)
-        builder.give(woken.value)
 
-    def wake_stirred(self) -> None:
-        builder, own = self.builder, self.own
-        woken = builder.variable(builder.constant(0, BOOL))
-        with builder.range(0, own.output_count) as n:
-            cell = own.outputs[n]
-            wakes = (own.stirred[cell] == self.steps.value.to_float()) & (own.awake[cell] == 0)
-            with builder.when(wakes, likely=False):
-                own.awake[cell], woken.value = 1, builder.constant(1, BOOL)
-        with builder.when(woken.value):
-            self.run_part("_prune")
-        builder.give(woken.value)
-
-    def prune(self) -> None:
-        builder, awake = self.builder, self.own.awake
-        with builder.loop() as loop:
-            self._spread()
-            grown = builder.variable(builder.constant(0, BOOL))
-            with builder.range(0, self.size) as n:
-                grown.value |= awake[self.derivatives[n]] > awake[self.slots[n]]
-                awake[self.slots[n]] |= awake[self.derivatives[n]]
-            loop.leave_if(~grown.value)
-        self._find_needed()
-        self._write_program(self.own.full, self.flow)
-        self._prune_partials()
-        with builder.range(0, self.size) as n, builder.when(awake[self.slots[n]] != 0):
-            neighbours = self.is_awake.at(n & -WIDTH)
-            with builder.when((neighbours[0] | neighbours[1] | neighbours[2] | neighbours[3]) == 0):
-                self._add_chunk(n & -WIDTH)
-            self.is_awake[n] = 1
-        self.own.generation.value += 1
-        self.factored_gamma.value = self.fresh_gamma.value = 0
-
-    def _prune_partials(self) -> None:
-        builder, own = self.builder, self.own
-        rows = View(PROGRAM, own.partials)
-        self.edge_count.value = _keep_live(own, own.edges, own.edge_count, own.edges, 3, self.edges)
-        with builder.range(0, rows.row_count) as number:
-            own.needed[rows.cells[4 * number]] = 0
-        with builder.range(0, self.edge_count.value) as n:
-            own.needed[self.edges[3 * n + 2]] = 1
-        with builder.range(0, rows.row_count) as turn:
-            row = rows.cells.at(4 * (rows.row_count - 1 - turn))
-            with builder.when(own.needed[row[0]] != 0):
-                own.needed[row[1]] = own.needed[row[2]] = own.needed[row[3]] = 1
-        self._write_program(own.partials, self.partials)
-
-    def _row(self, number: Value, program: Value | None = None) -> tuple[Value, Array]:
-        full = View(PROGRAM, self.own.full if program is None else program)
-        return full.opcodes[number], full.cells.at(4 * number)
-
-    def _spread(self) -> None:
-        builder, own, awake = self.builder, self.own, self.own.awake
-        operands = View(MACHINE, self.machine).operands
-        with builder.range(0, View(PROGRAM, own.full).row_count) as number:
-            opcode, row = self._row(number)
-            with builder.when((awake[row[0]] == 0) & (opcode < CALL)):
-                found = builder.variable(builder.constant(0, INT))
-                with builder.range(row[1], row[1] + row[2]) as n:
-                    found.value |= awake[operands[n]]
-                awake[row[0]] = found.value
-            with builder.when(opcode == CALL):
-                awake[row[0]] = 1
-            with builder.when(opcode > CALL):
-                bits = awake[row[1]] | (awake[row[2]] << 1) | (awake[row[3]] << 2)
-                some, every = own.any_zero[opcode], own.all_zero[opcode]
-                is_zero = ((~bits & some) != 0) | ((every != 0) & ((bits & every) == 0))
-                awake[row[0]] |= (~is_zero).to_int()
-
-    def _find_needed(self) -> None:
-        builder, own, needed = self.builder, self.own, self.own.needed
-        count, operands = View(PROGRAM, own.full).row_count, View(MACHINE, self.machine).operands
-        with builder.range(0, count) as number:
-            opcode, row = self._row(number)
-            needed[row[0]] = (opcode == CALL).to_int()
-        for cells, length in ((self.derivatives, self.size), (self.strays, self.stray_count)):
-            with builder.range(0, length) as n:
-                needed[cells[n]] = 1
-        with builder.range(0, count) as turn:
-            opcode, row = self._row(count - 1 - turn)
-            needed[row[0]] &= own.awake[row[0]]
-            is_list = (needed[row[0]] != 0) & (opcode <= CALL)
-            with builder.when(is_list), builder.range(row[1], row[1] + row[2]) as n:
-                needed[operands[n]] = 1
-            with builder.when((needed[row[0]] != 0) & (opcode > CALL)):
-                needed[row[1]] = needed[row[2]] = needed[row[3]] = 1
-
-    def _write_program(self, full: Value, target: Value) -> None:
-        builder, own, pruned = self.builder, self.own, View(PROGRAM, target)
-        operands = View(MACHINE, self.machine).operands
-        rows, terms = (builder.variable(builder.constant(0, INT)) for _ in range(2))
-        with builder.range(0, View(PROGRAM, full).row_count) as number:
-            opcode, row = self._row(number, full)
-            with builder.when(own.needed[row[0]] != 0):
-                new, first = pruned.cells.at(4 * rows.value), terms.value
-                pruned.opcodes[rows.value] = opcode
-                rows.value += 1
-                for k in range(4):
-                    new[k] = row[k]
-                with builder.when(opcode < CALL):
-                    with (
-                        builder.range(0, row[2]) as n,
-                        builder.when(own.awake[operands[row[1] + n]] != 0),
-                    ):
-                        operands[own.first_operand + terms.value] = operands[row[1] + n]
-                        self.cells[own.first_weight + terms.value] = self.cells[row[3] + n]
-                        terms.value += 1
-                    new[1], new[3] = own.first_operand + first, own.first_weight + first
-                    new[2] = terms.value - first
-        pruned.starts[1], end = rows.value, builder.variable(rows.value)
-        with builder.range(0, rows.value) as turn:
-            number = rows.value - 1 - turn
-            pruned.ends[number] = end.value
-            goes_on = pruned.opcodes[(number - 1).greatest(0)] == pruned.opcodes[number]
-            end.value = goes_on.choose(end.value, number)
-
-    def _add_chunk(self, first: Value) -> None:
-        each = Variables(self, first)
-        self.chunks[self.chunk_count.value] = first
-        self.chunk_count.value += 1
-        for table, rows in ((self.terms, HIGHEST_ORDER + 1), (self.stages, STAGES)):
-            for k in range(rows):
-                each[table, k] = 0
-        for name in ("trial", "inner", "probe", "error", "last_error", "noise", "allowance"):
-            each[getattr(self, name)] = 0
-        is_zero = (self.gather(self.cells, self.slots, each) == 0) & (each[self.born] >= 0)
-        each[self.emerging] = is_zero.choose(1, 0)
-        each[self.born] = is_zero.choose(1, each[self.born])
-        self.is_emerging.value = self.follows_units.value
+def _wake_stirred(code: SolverCode) -> None:
+    builder, own = code.builder, code.dormant
+    woken = builder.variable(builder.constant(0, BOOL))
+    with builder.range(0, own.output_count) as n:
+        cell = own.outputs[n]
+        wakes = (own.stirred[cell] == code.steps.value.to_float()) & (own.awake[cell] == 0)
+        with builder.when(wakes, likely=False):
+            own.awake[cell], woken.value = 1, builder.constant(1, BOOL)
+    with builder.when(woken.value):
+        code.run_part("_prune")
+    builder.give(woken.value)

@@ -24,6 +24,9 @@ MOST_PRODUCTS, PRODUCTS_PER_OPERAND = 2_000_000, 4
 FEWEST_TO_PRUNE = 64  # variables
 # What is guessed for a call of a user's function, and for each of its outputs, in operations.
 _CALL_COST, _OUTPUT_COST = 1000, 10
+# The argument that is 0 at an operator's pole. The table's `poles` are formulas, which would add
+# rows to every evaluation. No step can land beyond a logarithm's, and those of tan are not sought.
+_ZERO_AT_POLE = {"div": 2, "pow": 1}
 
 
 class Equations:
@@ -48,7 +51,7 @@ class Equations:
         self._moving = flow & follows.moving
         self._blocks = self._plan_differences()
         self.padding = padding = -len(slots) % WIDTH
-        flow_program = tape.program(flow, any_order=True)
+        flow_program = tape.program(flow, any_order=True, results=outputs)
         calls = [call for call in lowered.graph.calls if flow[call.head]]
         self.outputs = [np.arange(call.outputs) + call.head + 1 for call in calls]
         self.sleeps = bool(calls) and len(slots) >= FEWEST_TO_PRUNE
@@ -208,8 +211,8 @@ def _converted(layout: Any, **fields: Any) -> dict[str, Any]:
 def _denominators(tape: Tape, flow: np.ndarray) -> np.ndarray:
     """What flows and is divided by, or raised to a power that may be negative."""
     found = np.zeros(len(flow), bool)
-    for op, cells in tape.by_operator(flow & tape.having(("div", "pow"))[: len(flow)]):
-        found[cells[:, 2 if op == "div" else 1]] = True
+    for op, cells in tape.by_operator(flow & tape.having([*_ZERO_AT_POLE])[: len(flow)]):
+        found[cells[:, _ZERO_AT_POLE[op]]] = True
     for _, cells in tape.by_operator(found & tape.having([*POWERS.values()])[: len(flow)]):
         found[cells[:, 1]] = True
     return np.flatnonzero(found & flow)

@@ -13,6 +13,7 @@ from crn._simulators.ode import (
     lanes,
     poles,
     positivity,
+    pruning,
     restarts,
     rhs_code,
     root_finding,
@@ -22,12 +23,13 @@ from crn._simulators.ode import (
 
 
 def kernel() -> jit.Library:
-    parts = (rhs_code, dormancy, poles, positivity, sparse_lu, gmres, bdf, restarts, stepping)
+    parts = (rhs_code, dormancy, pruning, poles, positivity, sparse_lu, gmres, bdf, restarts)
     return _compiled(
         jit.host(),
         interpreter.define_values,
         interpreter.define_services,
         *(part.define for part in parts),
+        stepping.define,
     )
 
 

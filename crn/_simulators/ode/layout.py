@@ -63,9 +63,19 @@ NEWTON = Layout(
     int_cells="generation kept_count row_count",  # of the products and rows that are not dormant
     int32s="""products ends kept rows blocks block_inputs sources
         order row_start columns diagonal places""",
-    sizes="size product_count entry_count block_count source_count first_dense",
+    sizes="""size product_count entry_count block_count source_count first_dense
+        is_complete jacobian_cost factor_cost solve_cost""",
 )
-NEWTON = Layout(NEWTON, sizes="is_complete jacobian_cost factor_cost solve_cost")
+# The first three are what is pruned. Pruned sums keep their operands and weights from
+# `first_operand` and `first_weight` on. `outputs` are the functions', and `blocks` start the
+# vectors that cover them. `stirred` has the last step in which each cell of those was not 0.
+DORMANCY = Layout(
+    addresses="full partials",
+    int32s="edges awake needed outputs blocks any_zero all_zero",
+    floats="stirred",
+    sizes="edge_count output_count block_count first_operand first_weight",
+    int_cells="generation",
+)
 
 # Where a run is.
 NEW, AT_STOP, STEPPING = range(3)

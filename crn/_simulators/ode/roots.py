@@ -36,7 +36,7 @@ class Dependence(NamedTuple):
     timed: np.ndarray
     moving: np.ndarray  # the variables
     unbounded: np.ndarray  # users' functions
-    flowing: np.ndarray  # time or the variables, other than through a jump
+    flowing: np.ndarray  # time, the variables or a function, other than through a jump
     jumps: np.ndarray
 
 
@@ -45,9 +45,9 @@ def dependence(tape: Tape, variables: np.ndarray) -> Dependence:
     timed, moving = graph.depending_on([TIME_SLOT]), graph.depending_on(variables)
     unbounded = graph.depending_on(np.flatnonzero(graph.template == CALL))
     jumps = tape.having(FLAT) & (timed | moving) & ~unbounded
-    flowing = timed | moving
+    flowing = timed | moving | unbounded
     if jumps.any():
-        flowing = cut(graph, jumps).depending_on(np.append(TIME_SLOT, variables))
+        flowing = cut(graph, jumps).depending_on(np.append(TIME_SLOT, variables)) | unbounded
     return Dependence(timed, moving, unbounded, flowing, jumps)
 
 

@@ -9,7 +9,7 @@ from crn._llvm.ir import Builder
 from crn._llvm.records import View
 from crn._llvm.values import BOOL, FLOAT, INT, VOID, Array, Cell, Operand, Value
 from crn._simulators.kernel_code import KernelCode
-from crn._simulators.ode.layout import NEWTON, SOLVER, WIDTH
+from crn._simulators.ode.layout import DORMANCY, NEWTON, SOLVER, WIDTH
 
 
 class Variables:
@@ -45,6 +45,15 @@ class SolverCode(KernelCode):
     @property
     def linear(self) -> View:
         return View(NEWTON, self.newton.value.to_pointer())
+
+    @property
+    def sleeps(self) -> Value:
+        """Whether dormant parts are left out, and so `dormant` may be read."""
+        return self.dormancy.to_int() != 0
+
+    @property
+    def dormant(self) -> View:
+        return View(DORMANCY, self.dormancy)
 
     def interpret(self, machine: Value, program: Value) -> None:
         self.builder.call("interpret", VOID, machine, program, self.builder.constant(0, INT))

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from crn._codegen.evaluator import Evaluator, Laws
 from crn._llvm.records import Record, private_zeros
-from crn._simulators.ode import dormancy
+from crn._simulators.ode import pruning
 from crn._simulators.ode.equations import Equations, equations_of
 from crn._simulators.ode.gmres import HESSENBERG_SIZE
 from crn._simulators.ode.interpreter import MACHINE
 from crn._simulators.ode.kernel import kernel
-from crn._simulators.ode.layout import KRYLOV_VECTORS, NEWTON, WIDTH
+from crn._simulators.ode.layout import DORMANCY, KRYLOV_VECTORS, NEWTON, WIDTH
 from crn._simulators.ode.tape import PROGRAM
 
 
@@ -115,7 +115,7 @@ def pruning_fields(equations: Equations, machine: Evaluator) -> dict[str, Any]:
         **{name: _rewritable(fields[name]) for name in ("flow", "partials")},
         "edges": np.zeros_like(fields["edges"]),
         "dormancy": Record(
-            dormancy.DORMANCY,
+            DORMANCY,
             full=fields["flow"],
             **{name: fields[name] for name in ("partials", "edges", "edge_count")},
             blocks=blocks,
@@ -123,8 +123,8 @@ def pruning_fields(equations: Equations, machine: Evaluator) -> dict[str, Any]:
             awake=np.zeros(cells, np.int32),
             needed=np.zeros(cells, np.int32),
             outputs=outputs,
-            any_zero=dormancy.ANY_ZERO,
-            all_zero=dormancy.ALL_ZERO,
+            any_zero=pruning.ANY_ZERO,
+            all_zero=pruning.ALL_ZERO,
             stirred=np.zeros(outputs.max(initial=0) + WIDTH),
             output_count=len(outputs),
             first_operand=len(operands),

@@ -138,12 +138,15 @@ class Tape:
         columns = (each[kept].astype(np.int32) for each in (owners, operands, partials))
         return Edges(*columns, levels[owners[kept]])  # type: ignore[call-arg]
 
-    def program(self, chosen: np.ndarray, any_order: bool = False) -> Record:
-        """One part, which computes a mask of cells."""
+    def program(
+        self, chosen: np.ndarray, any_order: bool = False, results: Sequence[int] | np.ndarray = ()
+    ) -> Record:
+        """One part, which computes a mask of cells. `results` are the cells that its caller reads:
+        any that it does not compute count among its inputs."""
         rows = self.rows[self._computing(chosen)]
         if any_order:
             rows[(rows[:, OPCODE] == SUM) & (rows[:, 4] >= _LONG), OPCODE] = LONG_SUM
-        return self._program(rows, np.array([0, len(rows)]))
+        return self._program(rows, np.array([0, len(rows)]), np.array(results, int))
 
     def program_for(self, cells: ArrayLike) -> Record:
         """One part, which computes some cells from the state."""
@@ -155,20 +158,20 @@ class Tape:
         row_of[self.rows[:, RESULT]] = np.arange(len(self.rows))
         parts, numbers = parts[row_of[cells] >= 0], row_of[cells][row_of[cells] >= 0]
         order = np.lexsort((numbers, parts))
-        return self._program(
-            self.rows[numbers[order]], np.searchsorted(parts[order], np.arange(count + 1))
-        )
+        starts = np.searchsorted(parts[order], np.arange(count + 1))
+        return self._program(self.rows[numbers[order]], starts, starts[:0])
 
     def _computing(self, chosen: np.ndarray) -> np.ndarray:
         """A mask of rows, from a mask of cells that may be older than the latest."""
         return np.append(chosen, False)[np.minimum(self.rows[:, RESULT], len(chosen))]
 
-    def _program(self, rows: np.ndarray, starts: np.ndarray) -> Record:
+    def _program(self, rows: np.ndarray, starts: np.ndarray, results: np.ndarray) -> Record:
         breaks = np.zeros(len(rows) + 1, bool)
         breaks[1:-1] = rows[1:, OPCODE] != rows[:-1, OPCODE]
         breaks[starts] = True
         sums, read = rows[rows[:, OPCODE] <= LONG_SUM], np.zeros(self.size, bool)
         read[self.graph.operands_of(rows[:, RESULT])] = read[spans(sums[:, 5], sums[:, 4])] = True
+        read[results] = True
         read[rows[:, RESULT]] = False
         given = (self.graph.template == GIVEN) & (np.diff(self.graph.operand_start) > 0)
         read[np.flatnonzero(given)] = False  # functions' outputs, and draws
