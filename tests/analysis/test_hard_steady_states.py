@@ -56,7 +56,7 @@ def test_a_steep_switch_narrows_the_noise(width):
 @pytest.mark.parametrize("K", [1e-9, 1e-25, 1e15])
 def test_sensitivity_to_a_parameter_that_is_zero(K):
     net = parse(f"species Y=0; parameter u=0, K={K}; 0 -> Y, rate=K/(K+u); Y -> 0, k=1")
-    assert crn.steady_state(net).sensitivity("u")["Y"] == approx(-1 / K, rel=1e-14)
+    assert crn.steady_state(net).sensitivity("u")["Y"] == approx(-1 / K, rel=1e-14, abs=0)
 
 
 @pytest.mark.parametrize("K", [1e-3, 1e-6])
@@ -195,7 +195,7 @@ def test_a_prey_that_could_invade_alone_goes_down_with_its_predator():
 
 def test_a_law_that_rounds_badly():
     net = parse("species X=0; 0 -> X, k=1e-7; X -> 0, rate=1 - exp(-X)")
-    assert crn.steady_state(net)["X"] == approx(-np.log1p(-1e-7), rel=1e-8)
+    assert crn.steady_state(net)["X"] == approx(-np.log1p(-1e-7), rel=1e-8, abs=0)
 
 
 def test_a_reaction_that_fires_only_briefly_breaks_its_law():

@@ -77,4 +77,4 @@ def test_an_unrelated_large_species_changes_nothing(seed, pace):
     stability, eigenvalues, numbers = answers(net)
     found = answers(net.extend(f"species Z = 1e20\n0 <-> Z, k = 3e20 * {pace}, {pace}"))
     more = np.sort(np.append(eigenvalues, -pace))[::-1]
-    assert found == (stability, approx(more, rel=1e-8), approx(numbers, rel=1e-8))
+    assert found == (stability, approx(more, rel=1e-8, abs=0), approx(numbers, rel=1e-8))

@@ -11,8 +11,10 @@ from support.distributions import (
     final_states,
     master_equation,
 )
+from support.workers import noted_workers
 
 import crn
+from crn._simulators.approximate import fallback
 
 # Exact runs of these would take from minutes to years, so a test that ends has also leapt.
 ENZYME = """
@@ -197,12 +199,17 @@ def test_rate_rules_that_cannot_be_followed():
 
 
 @pytest.mark.parametrize("extra", ["", "set unused = 1..2"], ids=["lanes", "thinning"])
-def test_a_run_that_changes_kernels_depends_only_on_its_seed_and_number(extra):
+def test_a_run_that_changes_kernels_depends_only_on_its_seed_and_number(extra, monkeypatch):
     text = GENE.format(1).replace("2e7", "2e4").replace("0, k = 1", "0, k = 4") + extra
     whole = run(text, np.linspace(0, 20, 201), 40, workers=2)
+    workers = noted_workers(monkeypatch)
     for number in (0, 39):
         alone = run(text, [3, 10], range(number, number + 1))
         assert np.array_equal(alone["P"][0], whole["P"][number, [30, 100]])
+        # The quota of exact firings is raised when a run comes back from leaping.
+        record = workers[-1].record
+        assert record["unrolled"] == (not extra)
+        assert record["quota"][0] > record["haste"] * fallback._FIRST_QUOTA
 
 
 def test_the_error_shrinks_with_rtol():

@@ -23,6 +23,12 @@ def cluster(tmp_path_factory):
         yield running
 
 
+@pytest.fixture
+def at_work(cluster):
+    with cluster.at_work():
+        yield
+
+
 def busy(cluster):
     counts = cluster.client.run(lambda dask_worker: dask_worker.state.executing_count)
     return [address for address, count in counts.items() if count]
@@ -35,12 +41,14 @@ def assert_same(here, there):
 
 
 @pytest.mark.parametrize("method", ["auto", "rejection", "tau-leaping", "ode"])
+@pytest.mark.usefixtures("at_work")
 def test_runs_are_those_of_one_machine(cluster, method):
     settings = {"method": method, "runs": range(3, 40), "seed": 1, "values": {"I": 20}}
     here = crn.simulate(crn.load(SIR), 60, **settings)
     assert_same(here, crn.simulate(crn.load(SIR), 60, client=cluster.client, **settings))
 
 
+@pytest.mark.usefixtures("at_work")
 def test_summaries_and_sweeps_match_to_the_last_bit(cluster):
     net, grid = crn.load(SIR), {"beta": [2e-4, 3e-4], "I": [1, 5]}
     here = crn.summarize(net, 60, runs=3001, seed=2)
@@ -51,6 +59,7 @@ def test_summaries_and_sweeps_match_to_the_last_bit(cluster):
         assert there.identical(crn.sweep(net, grid, 60, **settings))
 
 
+@pytest.mark.usefixtures("at_work")
 def test_a_function_from_no_module_reaches_the_workers(cluster):
     scale = 3.0
 
@@ -71,6 +80,7 @@ def test_a_compiled_function_of_a_module_travels_by_name():
     assert len(_packed(ess)) < 300
 
 
+@pytest.mark.usefixtures("at_work")
 def test_the_command_takes_an_address(cluster, capsys):
     command = ["simulate", str(SIR), "--t-end", "50", "--runs", "9", "--seed", "4", "-o", "-"]
     assert main(command) == 0
@@ -147,6 +157,7 @@ def test_a_food_web_survives_the_death_of_a_worker(cluster, monkeypatch, functio
 
 
 @pytest.mark.parametrize("variant", ["IIb", "parent"])
+@pytest.mark.usefixtures("at_work")
 def test_an_island_study_is_that_of_one_machine(cluster, variant):
     settings = {"variant": variant, "runs": 3, "seed": 7}
     if variant != "parent":
@@ -195,6 +206,7 @@ def test_a_missing_scheduler_is_a_clear_error(monkeypatch):
 
 
 @pytest.mark.parametrize("function", [crn.simulate, crn.summarize])
+@pytest.mark.usefixtures("at_work")
 def test_steered_runs_are_those_of_one_machine(cluster, function):
     net = crn.load(SIR).extend("""
         table season = {(0, 1), (50, 0.5)}

@@ -11,6 +11,7 @@ from support.distributions import (
     final_states,
     master_equation,
 )
+from support.workers import noted_workers
 
 import crn
 from crn._simulators.exact import choice
@@ -107,8 +108,12 @@ def test_a_branch_that_fails_in_one_lane_names_its_run():
         crn.simulate(net, 1, per_run={"w": np.arange(9) != 5}, workers=1)
 
 
+def made_streaks(worker):
+    return worker.record["proposed"].any()
+
+
 @pytest.mark.parametrize("size", [3, 40, 5000])
-def test_streaks_change_no_path(size):
+def test_streaks_change_no_path(size, monkeypatch):
     """A trace makes its proposals one by one."""
     net = crn.parse(f"""
         set cells = 1..{size}
@@ -118,20 +123,24 @@ def test_streaks_change_no_path(size):
         Y -> X[i], k = 13 / {size} for i in cells
         any(X[*]) -> 0, rate = 20 / (1 + Y / 30)
     """)
+    workers = noted_workers(monkeypatch)
     path = crn.trace(net, 12, seed=1, record=["Y"])
     for times in ([12], np.linspace(0.1, 12, 300), path.time[::7]):
         result = crn.simulate(net, times=times, seed=1, record=["Y"])
         assert (result["Y"][0] == path["Y"][np.searchsorted(path.time, times, "right") - 1]).all()
+    assert [made_streaks(worker) for worker in workers] == [False, True, True, True]
 
 
-def test_streaks_keep_a_distribution():
+def test_streaks_keep_a_distribution(monkeypatch):
     net = crn.parse("""
         species A = 600, B = 0, C = 0
         A -> B, k = 1
         B -> A, rate = 9 * abs(B)
         B -> C, k = 0.5
     """)
+    workers = noted_workers(monkeypatch)
     result = crn.simulate(net, times=[2], runs=4000, seed=1, method="rejection", workers=1)
+    assert made_streaks(workers[0])
     moves = {0: [(1, 1)], 1: [(9, 0), (0.5, 2)], 2: []}.get
     for place, chance in master_equation(0, moves, 2).items():
         assert_follows(result["ABC"[place]][:, -1], stats.binom(600, chance))

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from support.workers import noted_workers
 
 import crn
-from crn._simulators.ode import worker
 
 MODELS = {
     "plain": "species S = 990, I = 10, R = 0; S + I -> 2 I, k = k / 1000; I -> R, k = 0.1",
@@ -21,10 +21,12 @@ MODELS = {
 
 @pytest.mark.parametrize("atol", [None, 1e-6])
 @pytest.mark.parametrize("model", MODELS)
-def test_a_run_is_the_same_in_a_lane(model, atol):
+def test_a_run_is_the_same_in_a_lane(model, atol, monkeypatch):
     net = crn.parse("parameter k = 1\n" + MODELS[model].replace(";", "\n"))
     values, settings = np.geomspace(0.1, 10, 21), {"method": "ode", "atol": atol, "points": 41}
+    workers = noted_workers(monkeypatch)
     together = crn.simulate(net, 20, per_run={"k": values}, workers=1, **settings)
+    assert workers[0]._lanes[1]["registers"].any(), "no run went into a lane"
     for run, k in enumerate(values):
         alone = crn.simulate(net, 20, values={"k": k}, **settings)
         for name in alone.names:
@@ -35,17 +37,3 @@ def test_a_fault_in_a_lane_names_its_values():
     net = crn.parse("species X = 1\nparameter k = 1\n2 X -> 3 X, k = k\nX -> 0, k = 1")
     with pytest.raises(crn.SimulationError, match=r"At k = 2: 'X' explodes at time 0\.693"):
         crn.simulate(net, 5, method="ode", per_run={"k": [0.1, 0.5, 0.2, 2, 0.3, 0.4]}, workers=1)
-
-
-def test_many_runs_do_go_into_lanes(monkeypatch):
-    used, run = set(), worker.OdeWorker._run_kernel
-
-    def noting(self):
-        outcome = run(self)
-        used.add(bool("_lanes" in vars(self) and self._lanes[1]["registers"].any()))
-        return outcome
-
-    monkeypatch.setattr(worker.OdeWorker, "_run_kernel", noting)
-    net = crn.parse("parameter k = 1\nspecies X = 1\nX -> 0, k = k")
-    crn.simulate(net, 1, method="ode", per_run={"k": np.arange(1, 20)}, workers=1)
-    assert True in used

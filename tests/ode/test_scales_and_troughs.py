@@ -132,7 +132,7 @@ def test_a_law_that_vanishes_keeps_its_reactant_positive(solve, law, atol):
 @pytest.mark.parametrize("half", [1e-3, 1e-7, 1e-10])
 def test_a_step_does_not_jump_the_pole_behind_a_saturation(solve, half):
     text = f"species X = 0.5; 0 -> X, rate = 2 * (1 - X) / ({half} + 1 - X); X -> 0, rate = 1"
-    assert 1 - solve(lines(text), 10)["X"][-1] == pytest.approx(half, rel=1e-3)
+    assert 1 - solve(lines(text), 10)["X"][-1] == pytest.approx(half, rel=1e-3, abs=0)
 
 
 def test_a_quotient_that_is_harmless_is_crossed(solve):

@@ -104,8 +104,9 @@ def test_a_cluster_gives_the_same_islands(tmp_path):
     with loopback_cluster(tmp_path) as cluster:
         for options in (SHORT, {"variant": "parent"}):
             here = webworld.island(A, 500, runs=5, seed=1, **options)
-            address = cluster.address
-            assert_same(webworld.island(A, 500, runs=5, seed=1, client=address, **options), here)
+            with cluster.at_work():
+                there = webworld.island(A, 500, runs=5, seed=1, client=cluster.address, **options)
+            assert_same(there, here)
 
 
 def test_the_parent_model_loses_its_rarest_species_where_it_reaches_one():

@@ -60,7 +60,7 @@ def test_shortcuts_seldom_change_who_survives():
     mainland = webworld.load("mainland")
     empty = mainland.replace(resource=2e4, populations=0 * mainland.populations)
     scores, alpha, nodes, efforts = arrays(empty)
-    invasions = differences = 0
+    invasions = differences = other_digits = 0
     for newcomer in np.random.default_rng(1).integers(1, len(nodes), 1200):
         if nodes[newcomer] == 0:
             before, plain = nodes > 0, nodes.copy()
@@ -69,5 +69,6 @@ def test_shortcuts_seldom_change_who_survives():
             settle(scores, alpha, nodes, efforts, *common)
             invasions += (before != (plain > 0)).any()
             differences += ((nodes > 0) != (plain > 0)).any()
-    assert invasions > 40
+            other_digits += (nodes != plain).any()
+    assert invasions > 40 and other_digits > 40
     assert differences <= 0.05 * invasions

@@ -39,6 +39,17 @@ class Cluster:
         folder = ["--local-directory", str(self._folder)]
         self._start("worker", self.address, "--nthreads", "1", "--no-nanny", *folder)
 
+    @contextmanager
+    def at_work(self):
+        """Fails unless the block gives the scheduler a task, so that `client=` was not ignored."""
+
+        def tasks():
+            return self.client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
+
+        before = tasks()
+        yield
+        assert tasks() > before, "the cluster was given no work"
+
     def kill(self, pid):
         process = self.processes.pop(pid)
         process.kill()

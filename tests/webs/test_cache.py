@@ -17,13 +17,15 @@ MEND = "Adapt webworld/_jit.py before raising the cap on numba in pyproject.toml
 SOURCE = """
 import runpy
 from pathlib import Path
+import numpy as np
 from webworld._jit import cached
 
 FACTOR = runpy.run_path(str(Path(__file__).with_name("sibling.py")))["FACTOR"]
+PRODUCTS = FACTOR * np.arange(3)  # as data, its bytes are the same on every processor
 
 @cached()
 def scaled(x):
-    return FACTOR * x
+    return PRODUCTS[x]
 """
 
 

@@ -78,6 +78,7 @@ def test_last_table_of_paper(variant):
     intact = paths[(paths[:, -1] > 0).all(axis=1)]
     assert len(intact) >= 12
     means = intact[:, 50:].mean(axis=(0, 1)) / 10
+    # Four times the largest standard error of these means, which is 3% for P1 and H1.
     assert means == pytest.approx(LAST_TABLE_OF_PAPER[variant], rel=0.12)
 
 
