@@ -1,5 +1,7 @@
 """Measurements of webs and series whose answers are known."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -103,3 +105,12 @@ def test_measurements_need_runs_by_times():
     swept = {"P1": np.ones((3, 3, 3)), "P2": np.ones((3, 3, 3)), "time": np.arange(3.0)}
     with pytest.raises(crn.ModelError, match="runs by times"):
         webworld.Measurements(PAIR, swept).mean("P1")
+
+
+@pytest.mark.parametrize("species", [3, None, [3], [["P1"]], np.ones((2, 2)), []], ids=repr)
+def test_a_species_is_given_by_name(species):
+    series = {"P1": np.ones((2, 3)), "P2": np.ones((2, 3)), "time": np.arange(3.0)}
+    measured = webworld.Measurements(PAIR, series)
+    for call in (measured.mean, measured.variance_over_mean, partial(measured.correlation, "P1")):
+        with pytest.raises(crn.ModelError, match="species"):
+            call(species)

@@ -1,6 +1,6 @@
 """Statistics of simulated populations, after a start that is left out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -66,7 +66,7 @@ class Measurements:
     Args:
         web: the web that was simulated.
         result: the runs, with each species' total recorded.
-        after: means, variances and correlations use the times from this one on.
+        after: the time from which means, variances and correlations are taken.
     """
 
     def __init__(
@@ -182,11 +182,13 @@ class Measurements:
         )
 
     def _total(self, species: Names) -> np.ndarray:
+        if not isinstance(species, Iterable):
+            raise ModelError(f"give a species' name, or a list of names, not {species!r}.")
         names = [species] if isinstance(species, str) else list(species)
         if not names:
             raise ModelError("name at least one species.")
         for name in names:
-            if name not in self._web.species:
+            if not isinstance(name, str) or name not in self._web.species:
                 hint = suggestion(str(name), self._web.species)
                 raise ModelError(f"the web has no species '{name}'.{hint}")
         total = np.sum([self._result[name] for name in names], axis=0, dtype=float)
