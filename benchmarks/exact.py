@@ -1,6 +1,6 @@
 """Exact simulation against the first release, and one run of ring10000 against bngsim.
 
-    python benchmarks/exact.py [--full] [WORD ...]
+    python -m benchmarks.exact [--full] [WORD ...]
 
 Words choose the rows whose names contain them. With --full, the README's main job runs to its
 whole horizon, and not a tenth of it.
@@ -13,9 +13,6 @@ import sys
 import tempfile
 import time
 from importlib.util import find_spec
-from pathlib import Path
-
-sys.path.append(str(Path(__file__).parents[1]))
 
 from benchmarks import models, writers
 from benchmarks.release import against_release

@@ -1,6 +1,6 @@
 """Island A's variances: the linear noise approximation beside exact simulation.
 
-    python benchmarks/island_noise.py [--omega 300] [--runs 16] [--duration 500] [--plot FILE]
+    python -m benchmarks.island_noise [--omega 300] [--runs 16] [--duration 500] [--plot FILE]
 
 It prints the table in docs/analysis.md.
 """

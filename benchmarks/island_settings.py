@@ -2,7 +2,7 @@
 
 Each row changes one setting from its default.
 
-    python benchmarks/island_settings.py [--resource R] [--runs N]
+    python -m benchmarks.island_settings [--resource R] [--runs N]
 """
 
 import argparse

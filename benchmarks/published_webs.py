@@ -1,6 +1,6 @@
 """How many published and niche-model webs load, balance, and survive a disturbance.
 
-    python benchmarks/published_webs.py FOLDER [--every N] [--niche N]
+    python -m benchmarks.published_webs FOLDER [--every N] [--niche N]
 
 FOLDER holds food webs as their databases serve them. Each web is balanced, every population is
 moved 20% up or down at random, and the parent model's ODE is solved for 100 lifetimes. A web

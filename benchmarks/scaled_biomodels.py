@@ -1,6 +1,6 @@
 """How many published SBML models run as individuals, and whether their runs approach the ODE.
 
-    python benchmarks/scaled_biomodels.py FOLDER [--individuals 1000] [--every 1]
+    python -m benchmarks.scaled_biomodels FOLDER [--individuals 1000] [--every 1]
 
 Each model gets the size at which its median species peaks at `--individuals`, or a larger one at
 which the rarest starts with 10. It runs exactly to time 100, unless it has a rate rule or its ODE

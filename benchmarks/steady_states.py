@@ -1,7 +1,7 @@
 """Times crn.steady_state on a folder of SBML models, and checks it against libroadrunner.
 
-    python benchmarks/steady_states.py FOLDER [--check] [--only 18 32]
-    python benchmarks/steady_states.py --mainland
+    python -m benchmarks.steady_states FOLDER [--check] [--only 18 32]
+    python -m benchmarks.steady_states --mainland
 
 Times are CPU times from the loaded network to the stability, and so include compiling.
 `--check` integrates with libroadrunner over ever longer times, for about a second a model. A steady
@@ -11,7 +11,6 @@ state agrees if that path ends at it. A refusal agrees if that path is still mov
 import argparse
 import os
 import re
-import resource
 import tempfile
 import time
 import warnings
@@ -19,6 +18,8 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+
+from benchmarks.probes import peak_megabytes
 
 MOST_SPECIES, QUICK = 100, 2
 AGREEMENT = 1e-3  # as a share of each variable's largest value
@@ -124,7 +125,7 @@ def mainland():
     crn.linear_noise(net)
     print(f"{len(net.species):,} variables: {stability} in {middle - began:.0f} s")
     print(f"then linear noise: {time.process_time() - middle:.0f} s")
-    print(f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB (Linux)")
+    print(f"peak memory {peak_megabytes() / 1e3:.2f} GB")
 
 
 def main():

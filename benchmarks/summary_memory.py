@@ -1,22 +1,16 @@
 """The peak memory and the CPU time of a summary of very many runs of the SIR model.
 
-    python benchmarks/summary_memory.py [--runs 1000000] [--workers N]
+    python -m benchmarks.summary_memory [--runs 1000000] [--workers N]
 
 It prints the figures in docs/ensembles.md.
 """
 
 import argparse
-import resource
-import sys
 import time
 from pathlib import Path
 
 import crn
-
-
-def peak_megabytes():
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / 1e6 * (1 if sys.platform == "darwin" else 1024)
+from benchmarks.probes import peak_megabytes
 
 
 def main():
