@@ -108,7 +108,7 @@ class Network:
 
     @cached_property
     def reactions(self) -> Reactions:
-        """The explicit list, with every family, pool and branch written out."""
+        """Each `Reaction` by position or name, with families, pools and branches written out."""
         return Reactions(self._explicit)
 
     @cached_property
@@ -264,7 +264,7 @@ class Network:
         """Show the code that is generated to simulate this network.
 
         Returns:
-            A listing, as text.
+            The LLVM code as text, with the model's names in comments.
         """
         from crn._simulators.listing import listing
 

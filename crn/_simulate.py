@@ -61,9 +61,10 @@ def simulate(
         values: new values for parameters and initial amounts, by name. Nothing is recompiled.
         record: the names to keep; by default species, observables and what rate rules move.
             "fired(r)" is how often the reaction r has fired, and "rate(r)" is its rate.
-        rtol: the ODE solver's relative tolerance. For an approximate method, it is the fraction
-            by which a rate may change in one step, by default 0.05.
-        atol: the ODE solver's absolute tolerance.
+        rtol: the ODE solver's relative tolerance, by default 1e-8. For an approximate method, it is
+            the fraction by which a rate may change in one step, by default 0.05.
+        atol: the ODE solver's absolute tolerance. By default there is none, and an amount has the
+            same relative accuracy however small it is.
         progress: whether to show a bar; by default, on a terminal after a second.
         per_run: like `values`, but with a list of one value for each run; or a pandas DataFrame.
         until: a condition such as "I == 0". Each run stops when it holds, and keeps that state.

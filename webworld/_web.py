@@ -61,7 +61,8 @@ class Web:
         scores: a matrix of (n + 1) × (n + 1), in which `scores[i, j] > 0` means that i can eat j.
             Index 0 is the environment, and `species[k]` has index k + 1.
         resource: R, the resource that the environment supplies.
-        competition: the n × n matrix α, or one number for every pair.
+        competition: α, how much two predators of one prey hinder each other, from 0 to 1. It is a
+            symmetric n × n matrix with 1 on its diagonal, or one number for every pair.
         populations: n numbers, with NaN for an unknown one.
         b: the saturation constant of the functional response.
         efficiency: λ, the number of offspring for each prey that is eaten.

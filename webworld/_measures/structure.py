@@ -43,7 +43,8 @@ def structure(web: Web, efforts: ArrayLike | None = None) -> WebMeasures:
 
     Returns:
         The numbers of living `species`, `links` and `levels`, and the fractions of species that are
-        `top` (without a predator) and `basal` (eating only the environment).
+        `top` (without a predator) and `basal` (eating only the environment). A species' level is
+        the length of its shortest path to the environment.
     """
     living, kept = counted_links(populated(web), efforts)
     linked, count = kept > 0, int(living[1:].sum())

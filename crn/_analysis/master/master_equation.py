@@ -86,7 +86,8 @@ class MasterEquation:
     Attributes:
         time: the output times, of shape (points,).
         states: for each species or observable, its value in each state; shape (states,).
-        probabilities: shape (points, states). None is above the true probability.
+        probabilities: of each state at each time; shape (points, states). Each is at most the true
+            probability.
         error_bound: the probability that is unaccounted for; shape (points,). The true
             probability of any set of states is at most this much above the sum of theirs.
     """
@@ -105,12 +106,12 @@ class MasterEquation:
 
     @cached_property
     def mean(self) -> Mapping[str, np.ndarray]:
-        """By name, of shape (points,), over the paths that stayed within the states."""
+        """Each mean by name, of shape (points,), over the paths that stayed within `states`."""
         return ByName((name, self._moments(name)[0]) for name in self.states)
 
     @cached_property
     def variance(self) -> Mapping[str, np.ndarray]:
-        """By name, of shape (points,), over the same paths as `mean`."""
+        """Each variance by name, of shape (points,), over the same paths as `mean`."""
         return ByName((name, self._moments(name)[1]) for name in self.states)
 
     def distribution(self, name: str) -> tuple[np.ndarray, np.ndarray]:

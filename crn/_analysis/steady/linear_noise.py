@@ -50,7 +50,7 @@ class LinearNoise:
 
     Attributes:
         mean: by name, the value at the steady state.
-        variance: by name.
+        variance: by name, the variance of the fluctuations about it.
     """
 
     @np.errstate(all="ignore")

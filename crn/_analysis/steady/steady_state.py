@@ -118,12 +118,18 @@ class SteadyState(Mapping[str, float]):
 
     @property
     def eigenvalues(self) -> np.ndarray:
-        """Of the Jacobian within the conservation class, by falling real part."""
+        """The Jacobian's eigenvalues, with the largest real part first.
+
+        Each conservation law would add an eigenvalue of 0, which is left out.
+        """
         return self._whole.eigenvalues.copy()
 
     @property
     def stability(self) -> Stability:
-        """One of "stable", "neutral" and "unstable", as the first eigenvalue's real part is."""
+        """The stability, from the largest real part of an eigenvalue.
+
+        It is "stable" if that is below 0, "neutral" if it is 0, and "unstable" if it is above.
+        """
         return self._whole.stability
 
     @property

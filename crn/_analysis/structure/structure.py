@@ -50,12 +50,12 @@ class Structure:
 
     @property
     def species(self) -> tuple[str, ...]:
-        """The rows of `stoichiometry`: every species that is not fixed."""
+        """The species that are not fixed, by name, in the order of the rows of `stoichiometry`."""
         return self._table.species
 
     @property
     def reactions(self) -> tuple[str, ...]:
-        """The columns of `stoichiometry`."""
+        """The reactions' names, in the order of the columns of `stoichiometry`."""
         return self._table.reactions
 
     @property
@@ -71,6 +71,8 @@ class Structure:
     @cached_property
     def conservation_laws(self) -> list[dict[str, int]]:
         """A basis of the weighted sums of species that never change, in whole numbers.
+
+        Each is a dict of weights, such as `{"E": 1, "C": 1}` for E + C.
 
         A species that an event or a rate rule changes is in none of them. A sum that waits for
         a delayed product is none either.
