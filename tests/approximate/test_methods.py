@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 from support.distributions import (
+    EXACT_METHODS,
     Z,
     assert_distribution,
     assert_follows,
+    every_approximate_method,
     final_states,
     master_equation,
 )
@@ -14,7 +16,6 @@ from support.distributions import (
 import crn
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Langevin equation is biased")
-both = pytest.mark.parametrize("method", ["hybrid", "tau-leaping", "langevin"])
 # A second-order step loses rtol² / 6 in each e-fold of growth, and no test has over three.
 BIAS = 3 * 0.05**2 / 6
 EPIDEMIC = """
@@ -57,7 +58,7 @@ CLOSED_FORMS = {
 }
 
 
-@both
+@every_approximate_method
 @pytest.mark.parametrize("case", CLOSED_FORMS)
 def test_large_counts_have_the_right_means_and_variances(method, case):
     text, mean, variance = CLOSED_FORMS[case]
@@ -73,7 +74,7 @@ def test_the_error_is_of_second_order(method):
     assert 13 < loose / tight < 19
 
 
-@both
+@every_approximate_method
 def test_outputs_within_a_step_have_independent_increments(method):
     paths = run("species X = 1e9\n0 -> X, k = 1e4", method, 1, points=8, runs=3000)["X"]
     increments = np.diff(paths)
@@ -83,7 +84,7 @@ def test_outputs_within_a_step_have_independent_increments(method):
         assert_follows(increments.ravel(), stats.poisson(1e4 / 7))
 
 
-@both
+@every_approximate_method
 @pytest.mark.parametrize("extra", ["", "event e: when I > 20000 then S = floor(S / 2)"])
 def test_a_run_depends_only_on_its_seed_and_number(method, extra):
     whole = run(EPIDEMIC + extra, method, 100, 6, points=1001, workers=2)
@@ -92,7 +93,7 @@ def test_a_run_depends_only_on_its_seed_and_number(method, extra):
     assert len(np.unique(whole["R"][:, 300])) == 6
 
 
-@both
+@every_approximate_method
 def test_pools_and_branches(method):
     result, gone = run(POOLS, method, times=[1], runs=3000), 1 - np.exp(-1)
     for name, total, chance in (
@@ -105,14 +106,14 @@ def test_pools_and_branches(method):
     assert np.allclose(sum(result[name] for name in "ABCD"), 4e5, rtol=1e-12)
 
 
-@both
+@every_approximate_method
 def test_weights_that_change_in_time_limit_the_step(method):
     text = "species A = 1e9, B = 1e9\n0 -> pick(A by sin(time)^2, B by cos(time)^2), k = 1e5"
     expected = 1e5 * (5 - np.sin(20) / 4)
     assert_moments(run(text, method, times=[10], runs=200)["A"] - 1e9, expected, expected)
 
 
-@both
+@every_approximate_method
 def test_amounts_stay_nonnegative_and_conserved_down_to_zero(method):
     text = "species A = 30000, B = 0, C = 7\n3 A -> B, rate = 5000\nA + C -> B, k = 1e-3"
     result = run(text, method, 5, 50, points=500, rtol=0.5)
@@ -146,13 +147,13 @@ def test_a_rare_reaction_fires_on_time_between_leaps():
     assert_follows(survived, stats.bernoulli(np.exp(np.exp(-2) - 1)))
 
 
-@both
+@every_approximate_method
 def test_a_brief_pulse_is_not_stepped_over(method):
     text = "species X = 1e6\n0 -> X, rate = if(time > 500 and time < 500.001, 1e7, 0)"
     assert_moments(run(text, method, times=[1e3], runs=300)["X"] - 1e6, 1e4, 1e4)
 
 
-@both
+@every_approximate_method
 def test_events_happen_on_time_and_at_their_thresholds(method):
     text = """
     species X = 0, Y = 1e6
@@ -176,7 +177,7 @@ def test_noise_may_pass_the_zero_of_a_law():
     assert abs(ends - 50).max() < 5
 
 
-@both
+@every_approximate_method
 @pytest.mark.parametrize(
     ("text", "words"),
     [
@@ -196,7 +197,7 @@ def test_a_run_that_cannot_go_on_says_why(method, text, words):
         run(f"species {text}", method, 100, 1)
 
 
-@both
+@every_approximate_method
 def test_refusals(method):
     for text, settings, words in [
         ("species X = 0.5\nX -> 0, k = 1", {}, "'X' starts at 0.5"),
@@ -212,13 +213,13 @@ def test_refusals(method):
         crn.simulate(net, 1, method=method)
 
 
-@both
+@every_approximate_method
 def test_a_network_without_reactions_stands_still(method):
     assert (run("species X = 3", method, 1e12, 2)["X"] == 3).all()
 
 
 def test_auto_stays_exact_at_any_count():
-    assert run(EPIDEMIC, "auto", 0.01, 1).method in ("direct", "next-reaction", "rejection")
+    assert run(EPIDEMIC, "auto", 0.01, 1).method in EXACT_METHODS
 
 
 @pytest.mark.filterwarnings("error")

@@ -2,15 +2,14 @@
 
 import _thread
 import threading
-from math import exp, sqrt
+from math import exp
 
 import pytest
-from support.distributions import Z
+from support.distributions import assert_mean, every_approximate_method
 
 import crn
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Langevin equation is biased")
-both = pytest.mark.parametrize("method", ["hybrid", "tau-leaping", "langevin"])
 RUNS = 1000
 
 
@@ -19,11 +18,7 @@ def final(text, method, t_end, runs=RUNS):
     return result["X"][:, -1]
 
 
-def assert_mean(samples, mean, variance):
-    assert abs(samples.mean() - mean) < Z * sqrt(variance / len(samples))
-
-
-@both
+@every_approximate_method
 @pytest.mark.parametrize(
     ("text", "t_end", "mean", "variance"),
     [
@@ -57,7 +52,7 @@ def test_leaping_at_small_counts_and_far_apart_rates():
     assert_mean(final(stiff, "tau-leaping", 10), 100 * p, 100 * p * (1 - p))
 
 
-@both
+@every_approximate_method
 def test_repeated_names_are_a_stoichiometry(method):
     twice, doubled = (
         final(f"species S = 5000, X = 0\nS -> {side}, k = 1", method, 1, runs=3)
@@ -66,26 +61,26 @@ def test_repeated_names_are_a_stoichiometry(method):
     assert (twice == doubled).all()
 
 
-@both
+@every_approximate_method
 def test_events_between_outputs_are_not_missed(method):
     events = "".join(f"event when time >= {t} then X = X + 1\n" for t in range(1, 11))
     assert (final("species X = 0\n" + events, method, 10.5, runs=2) == 10).all()
 
 
-@both
+@every_approximate_method
 def test_a_trigger_at_the_very_start(method):
     text = "species X = 0, Z = 1000\n0 -> Z, k = 300\nevent when time > 0 then X = X + 1"
     assert (final(text, method, 10, runs=2) == 1).all()
 
 
-@both
+@every_approximate_method
 @pytest.mark.parametrize("start", [0.5, -1])
 def test_a_start_that_is_no_count_is_refused(method, start):
     with pytest.raises(crn.ModelError, match="'X'"):
         final(f"species X = {start}\nX -> 0, k = 1", method, 1)
 
 
-@both
+@every_approximate_method
 def test_an_endless_run_can_be_interrupted(method):
     text = "species X = 1000, Y = 1000\nX <-> Y, k = 1, 1"
     text += "\nparameter a = 1\na' = cos(time)" * (method == "hybrid")  # or it leaps to the end

@@ -3,6 +3,7 @@
 from math import exp, sqrt
 
 import pytest
+from support.distributions import every_exact_method
 from support.sbml import document, model, rate, reaction, species
 
 from crn._cli import main
@@ -23,7 +24,7 @@ def test_semantic_sample(shared):
     assert [v for v in verdicts if v.outcome == "wrong"] == []
 
 
-@pytest.mark.parametrize("method", ["direct", "next-reaction", "rejection"])
+@every_exact_method
 def test_stochastic_sample(shared, method):
     cases = find_cases(shared / "sbml-test-suite", "stochastic", numbers=STOCHASTIC)
     assert [judge(case, method, runs=1000)[1:] for case in cases] == [("passed", "")] * 8

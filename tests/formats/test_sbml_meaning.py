@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from support import sbml
+from support.distributions import every_exact_method
 from support.sbml import (
     assign,
     compartment,
@@ -22,7 +23,6 @@ from support.sbml import (
 
 import crn
 
-EXACT = ["direct", "next-reaction", "rejection"]
 RUNS = 4000
 DECAY = (
     compartment("cell", 3),
@@ -32,7 +32,7 @@ DECAY = (
 )
 
 
-@pytest.mark.parametrize("method", EXACT)
+@every_exact_method
 def test_a_net_reversible_law_keeps_its_noise(tmp_path, method):
     net = load(tmp_path, species("A", 100), species("B", 0), reaction("A <-> B", "A - B"))
     final = crn.simulate(net, 8, points=2, method=method, runs=RUNS, seed=1)["A"][:, -1]
@@ -40,7 +40,7 @@ def test_a_net_reversible_law_keeps_its_noise(tmp_path, method):
     assert final.var() == approx(25, rel=4 * sqrt(2 / RUNS))
 
 
-@pytest.mark.parametrize("method", EXACT)
+@every_exact_method
 def test_a_concentration_is_simulated_as_an_amount(tmp_path, method):
     result = crn.simulate(load(tmp_path, *DECAY), 1, points=2, method=method, runs=RUNS, seed=1)
     assert (result["X"][:, 0] == 30).all()
@@ -58,7 +58,7 @@ def unit(kind, scale=0, multiplier=1):
     return sbml.tag("unitDefinition", sbml.tag("listOfUnits", part), id="u")
 
 
-@pytest.mark.parametrize("method", EXACT)
+@every_exact_method
 @pytest.mark.parametrize(
     ("declared", "amount", "units"),
     [

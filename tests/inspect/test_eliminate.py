@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import sympy
 from support import kernel
+from support.distributions import EXACT_METHODS
 
 import crn
 import webworld
@@ -202,7 +203,7 @@ def test_the_result_is_an_ordinary_network(tmp_path):
             sorted(kernel.derivatives(reduced).values())
         )
     fished = reduced.extend("catch: hungry[H2,j] -> 0, k = 100 for j in consumers if j == P1")
-    for method in ("direct", "next-reaction", "rejection", "tau-leaping", "ode"):
+    for method in (*EXACT_METHODS, "tau-leaping", "ode"):
         result = crn.simulate(fished, 0.5, points=2, method=method, seed=1)
         assert np.isfinite(result["sated"]).all()
     assert crn.steady_state(reduced).stable

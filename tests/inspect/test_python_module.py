@@ -7,9 +7,9 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
-from compiler.test_random_families import draw_network
 from scipy.integrate import solve_ivp
 from support import kernel
+from support.families import draw_network
 
 import crn
 import webworld

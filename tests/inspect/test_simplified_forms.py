@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from compiler.test_random_families import draw_network
 from support import kernel
+from support.families import draw_network
 
 import crn
 import webworld

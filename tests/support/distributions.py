@@ -9,6 +9,7 @@ from scipy.sparse.linalg import expm_multiply
 
 EXACT_METHODS = ["direct", "next-reaction", "rejection"]
 every_exact_method = pytest.mark.parametrize("method", EXACT_METHODS)
+every_approximate_method = pytest.mark.parametrize("method", ["hybrid", "tau-leaping", "langevin"])
 
 # The chance that one check fails a correct simulator. There are about a thousand checks.
 FALSE_ALARM = 1e-6

@@ -132,7 +132,9 @@ def test_a_checkpoint_knows_its_reactions(tmp_path, monkeypatch):
     calls = [
         lambda: webworld.island(A, 500, checkpoint=tmp_path / "a", **SHORT),
         lambda: webworld.reduce(A, 800, checkpoint=tmp_path / "b", scheme=tmp_path / "mine.crn"),
-        lambda: webworld.evolve(1, 500, checkpoint=tmp_path / "c", variant="IIb", interval=1),
+        lambda: webworld.evolve(
+            1, 500, seed=1, checkpoint=tmp_path / "c", variant="IIb", interval=1
+        ),
     ]
     for call in calls:
         call()
@@ -164,6 +166,7 @@ def test_a_value_is_kept_however_it_is_written():
 def test_the_ess_is_frozen_however_it_is_written(tmp_path):
     scheme, out = tmp_path / "mine.crn", tmp_path / "out.crn"
     scheme.write_text(webworld.scheme().replace("computed f[i,j] =", "computed f[i, j] \\\n ="))
+    assert scheme.read_text() != webworld.scheme()
     assert main(["convert", "island-a", str(out), "--scheme", str(scheme), "--freeze-ess"]) == 0
     assert crn.load(out).values["f[H1,P3]"] == pytest.approx(0.81291, abs=1e-5)
 
