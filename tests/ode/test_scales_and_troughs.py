@@ -143,3 +143,17 @@ def test_a_quotient_that_is_harmless_is_crossed(solve):
 def test_a_derivative_that_is_mere_rounding(solve):
     text = "parameter a = 1, b = 3, d = 0; a' = -a; b' = -b; d' = 1e3 * (3 * a - b - d)"
     assert abs(solve(lines(text), 30)["d"]).max() < 1e-12
+
+
+def switched_on(s, out, memory):
+    out[0] = max(s - 0.7, 0.0)
+
+
+@pytest.mark.parametrize("start", [0, 1e-60])
+def test_a_function_may_start_to_feed_what_is_next_to_nothing(start):
+    text = (
+        "species s = 0.5, q = 0\nparameter k = 1\ncomputed a = f(s)\n0 -> s, k = k\n0 -> q, k = a"
+    )
+    net, k = crn.parse(text, {"f": crn.Function(switched_on)}), np.linspace(0.2, 2, 40)
+    result = crn.simulate(net, 4, method="ode", values={"q": start}, per_run={"k": k}, workers=1)
+    assert result["q"][:, -1] == pytest.approx((4 * k - 0.2) ** 2 / (2 * k))

@@ -6,6 +6,7 @@ come back from any depth and no unit of amount is special. Two cases need an abs
 - A variable that *emerges* from 0 like a high power of time has no relative accuracy at first.
   Until it has, it is measured against the others that emerged in its *component*: those linked to
   it by reactions, which share its unit.
+  So is a tiny one that a user's function starts to feed.
 - A derivative may be mere rounding error, as in 1 - exp(-X) for a tiny X. Where steps are
   suspiciously short that *noise* is worked out, and no more accuracy is asked than it leaves.
 """
@@ -20,6 +21,7 @@ _OF_ITSELF = 1e-6  # once it no longer rises steeply
 _STEEP = 10  # a power of time
 # Its birth can be timed to this share of the clock, at best.
 _OF_CLOCK = 1e-13
+_BRIEF = 1e-10  # a step, as a share of the clock
 _NOISE_MARGIN, _NOISE_ROUNDS = 8 * 2.0**-52, 3
 
 
@@ -45,6 +47,20 @@ def ease_emergence(code: SolverCode) -> None:
     component comes to count towards its size."""
     with code.variables() as each:
         each[code.born] = (each[code.born] < 0).choose(each[code.born], 1)
+
+
+def _is_groping(code: SolverCode) -> Value:
+    """Whether steps are closing in on a corner of a user's function, which no root can mark."""
+    return (code.pauses != 0) & (code.step.value < _BRIEF * code.clock.value)
+
+
+def emerge_again(code: SolverCode) -> None:
+    """After a failed step. An amount that leaps from next to nothing is as good as 0."""
+    with code.builder.when(_is_groping(code), likely=False):
+        with code.variables() as each:
+            leaps = abs(each[code.trial] - each[code.terms]) > abs(each[code.terms])
+            each[code.emerging] = leaps.choose(1, each[code.emerging])
+        code.is_emerging.value = code.follows_units.value
 
 
 def allow_for_emergence(code: SolverCode, new: Array, derivative: Array | None = None) -> None:
@@ -96,7 +112,7 @@ def _is_gentle(code: SolverCode, change: Value, size: Value) -> Value:
 
 def end_emerging(code: SolverCode, error: Array, share: Value) -> None:
     """After a step, whose error is a share of `error`."""
-    with code.builder.when(code.is_emerging.value != 0):
+    with code.builder.when((code.is_emerging.value != 0) & ~_is_groping(code)):
         found = code.flag()
         with code.variables() as each:
             emerged = has_emerged(code, each, each[code.terms], share * each[error])

@@ -8,7 +8,13 @@ from crn._lowering.graph import TIME_SLOT
 from crn._simulators.ode import dormand_prince, switching
 from crn._simulators.ode.dense_output import interpolate, offset, record_before
 from crn._simulators.ode.dormancy import wake_stirred
-from crn._simulators.ode.error_control import ease_emergence, end_emerging, measure_noise, slack
+from crn._simulators.ode.error_control import (
+    ease_emergence,
+    emerge_again,
+    end_emerging,
+    measure_noise,
+    slack,
+)
 from crn._simulators.ode.layout import (
     AT_STOP,
     FAILED,
@@ -82,6 +88,8 @@ def _step(code: SolverCode) -> None:
     ):
         measure_noise(code)
     code.rejections.value = accepted.value.choose(0, code.rejections.value + 1)
+    with builder.when(~accepted.value):
+        emerge_again(code)
     with builder.when(code.rejections.value == 2 * switching.STUCK):
         ease_emergence(code)
         wake_stirred(code)
