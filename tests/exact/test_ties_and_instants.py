@@ -117,3 +117,15 @@ def test_a_law_that_vanishes_as_it_is_written_does_so(method, law):
         0 -> X[1], rate = {law}
     """
     assert (run(text, method, 5, runs=3)["X[1]"][:, -1] == 49).all()
+
+
+def test_a_level_of_zero_in_one_run_does_not_let_drift_decide_ties_in_another(method):
+    text = """set P = 1..3
+        parameter level = 0
+        species X[i] = 0, Z = 0 for i in P
+        0 <-> X[i], k = 1, 1 for i in P
+        0 -> Z, rate = if(sum(X[i] * i / 10 for i in P) > level, 1, 0)"""
+    settings = {"t_end": 2000, "points": 2, "seed": 1, "method": method, "workers": 1}
+    together = crn.simulate(crn.parse(text), per_run={"level": [0, 0.5]}, **settings)
+    alone = crn.simulate(crn.parse(text), values={"level": 0.5}, runs=2, **settings)
+    assert together["Z"][1, -1] == alone["Z"][1, -1]

@@ -6,6 +6,8 @@ from crn._codegen.evaluator import Laws
 from crn._lowering.constants import Varied
 from crn._lowering.graph import SUM
 from crn._lowering.lowered import Lowered
+from crn._lowering.primitives import FLAT
+from crn._model.expr import Expr
 from crn._simulators.exact.direct_unrolled import Unrolled
 from crn._simulators.exact.layout import SURELY_FINITE
 from crn._simulators.exact.outline import can_unroll, moving_slots
@@ -33,12 +35,22 @@ def built_in(unrolled: bool, lowered: Lowered, constants: np.ndarray, varied: Va
     if unrolled:
         return classes
     for number, template in enumerate(lowered.graph.templates):
-        for part in template.walk():  # a gate may rest on an `else` of 0
-            if part.op == "if" and part.args[2].op == "const":
-                places = nodes.constant_start[:-1][nodes.template == number] + part.args[2].value
-                classes[places] += 4 * (values[places] == 0)
+        if blanks := _special_if_zero(template):
+            places = nodes.constant_start[:-1][nodes.template == number, None] + blanks
+            classes[places] += 4 * (values[places] == 0)
     is_weight = np.repeat(nodes.template == SUM, np.diff(nodes.constant_start))
     return np.where(is_weight[:, None], values, classes)
+
+
+def _special_if_zero(template: Expr) -> list[int]:
+    """The constants that are an `else`, on which a gate may rest (`dormancy.py`), or that a sum may
+    be compared with (`ties.py`)."""
+    return [
+        arg.value
+        for part in template.walk()
+        for arg in (part.args[2:] if part.op == "if" else part.args if part.op in FLAT else ())
+        if arg.op == "const"
+    ]
 
 
 def exact_method(name: str, laws: Laws, tracing: bool) -> Method:

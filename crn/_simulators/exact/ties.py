@@ -3,7 +3,7 @@
 import numpy as np
 
 from crn._codegen.evaluator import Laws
-from crn._lowering.graph import SUM
+from crn._lowering.graph import ONE_SLOT, SUM
 from crn._lowering.primitives import FLAT, POWERS
 from crn._lowering.ties import CANCELLING, JUMPING
 from crn._model.expr import Expr
@@ -29,7 +29,7 @@ def deciding_sums(laws: Laws) -> np.ndarray:
         return is_sum
     owners = np.repeat(np.arange(len(is_sum)), np.diff(nodes.constant_start))
     exact = np.zeros(len(is_sum), bool)
-    exact[laws.lowered.species] = exact[1] = True
+    exact[laws.lowered.species] = exact[ONE_SLOT] = True
     inexact = np.append(np.flatnonzero(~exact & ~is_sum), owners[~is_small_whole(constants)])
     may_cancel = np.array([any(p.op not in _KEEP_SIGNS for p in t.walk()) for t in laws.templates])
     signed = nodes.depending_on(
