@@ -186,6 +186,13 @@ def test_no_common_species_gains_by_changing_among_vanishing_prey(seed):
         assert gains[i, efforts[i] > 0] == pytest.approx(gains[i].max(), rel=1e-6, abs=0)
 
 
+@pytest.mark.parametrize("scale", [1e-200, 1e-300, 1e-310, 1e-320])
+def test_efforts_stay_finite_as_the_whole_web_vanishes(scale):
+    efforts = webworld.ess(ISLAND_A.replace(populations=ISLAND_A.populations * scale))
+    assert efforts[1:5, 0] == pytest.approx(1)
+    assert np.isfinite(efforts).all()
+
+
 @pytest.mark.parametrize(("variant", "start"), [("parent", "N0"), ("Ia", "start")])
 def test_a_dying_plant_keeps_its_rate_of_decline_at_any_depth(variant, start):
     net = webworld.network(ISLAND_A, variant, omega=10)

@@ -72,7 +72,7 @@ def _take_census(w: Work, resource: float, populations: np.ndarray, invaders: bo
     changed = w.count[PREY] == 0 or (resource > 0) != (w.size[w.n] > 0)
     rows = faint = 0
     for i in range(w.n):
-        if populations[i] > NEGLIGIBLE * largest:
+        if populations[i] > max(NEGLIGIBLE * largest, LEAST_AMOUNT):
             row, w.size[i], w.living[rows] = rows, populations[i], i
             rows += 1
         elif populations[i] > LEAST_AMOUNT:
