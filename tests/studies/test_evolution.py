@@ -147,3 +147,10 @@ def test_a_newer_checkpoint_is_refused(tmp_path):
 def test_bad_arguments(options, message):
     with pytest.raises(crn.ModelError, match=message):
         webworld.evolve(**{"speciations": 1} | options)
+
+
+@pytest.mark.parametrize("line", ["parameter z = 0\nz' = 1", "species z = 0.5", "parameter mass"])
+def test_no_error_advises_an_argument_that_evolve_lacks(line):
+    with pytest.raises(crn.ModelError, match="Change the scheme") as error:
+        webworld.evolve(1, 1000, scheme=f'extends "IIb"\n{line}\n', seed=1)
+    assert "=" not in str(error.value)

@@ -149,3 +149,10 @@ def test_a_plant_lags_behind_a_shrinking_resource():
 def test_bad_arguments(study, options, message):
     with pytest.raises(crn.ModelError, match=message):
         study(A, **{"resource": 100} | options)
+
+
+@pytest.mark.parametrize("study", [webworld.island, webworld.reduce])
+@pytest.mark.parametrize("workers", [1.5, "2", -1])
+def test_a_bad_number_of_workers_is_named(study, workers):
+    with pytest.raises(crn.ModelError, match="workers must be"):
+        study(webworld.load("island-a"), 20, workers=workers)

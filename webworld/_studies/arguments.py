@@ -29,6 +29,10 @@ def checked_seed(seed: Any) -> int:
     return secrets.randbits(32) if seed is None else whole("seed", seed, 0, 2**63 - 1)
 
 
+def checked_workers(workers: Any) -> int | None:
+    return None if workers is None else whole("workers", workers, 1, 4096)
+
+
 def inhabited(web: Web) -> Web:
     if not checked_web(web).species:
         raise ModelError("the web has no species.")

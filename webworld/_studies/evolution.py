@@ -3,6 +3,7 @@
 import os
 import shlex
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,7 +93,8 @@ def evolve(
     reactions, options = chosen(variant, scheme), settings.copy()
     if variant != "parent":
         lone = Inputs(Web(["S0"], [[0, 0], [1, 0]], resource, populations=[0]), settings["mu"])
-        counted_names(closed(reactions, lone), lone)
+        with _by_scheme_alone():
+            counted_names(closed(reactions, lone), lone)
         settings |= first_release.run_settings(variant, lone.recipe(reactions))
         options |= (
             {}
@@ -125,7 +127,23 @@ def evolve(
     store.follow(work(), arrays, speciations, "Evolving", progress)
     web = _web(latest[1], len(latest[1]["born"]) - 1)
     note = f"Grown by: {_command(speciations, options, store.seed)}"
-    return Evolution(web.replace(name="Evolved web", notes=[note]), np.array(history), store.seed)
+    return Evolution(
+        web.replace(name="Evolved web", notes=[note]), np.array(history, int), store.seed
+    )
+
+
+@contextmanager
+def _by_scheme_alone() -> Iterator[None]:
+    """An error may end in advice to pass an argument that `evolve` does not have."""
+    try:
+        yield
+    except crn.Error as error:
+        fault, _, advice = str(error).rpartition(". ")
+        if "method=" not in advice and "data=" not in advice:
+            raise
+        raise type(error)(
+            f"{fault}. Change the scheme, since an evolution takes no data and is always exact."
+        ) from None
 
 
 def _command(speciations: int, settings: dict[str, Any], seed: int) -> str:
@@ -186,7 +204,8 @@ class _World:
         if self.settings["variant"] == "parent":
             state = state | _at_rest(state)
         else:
-            state = state | _simulated(state, self.settings, self.reactions, random)
+            with _by_scheme_alone():
+                state = state | _simulated(state, self.settings, self.reactions, random)
         living = state["populations"] > 0
         if living[:-1].all() and not living[-1]:
             return state

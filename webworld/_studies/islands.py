@@ -11,7 +11,13 @@ from webworld import _schemes
 from webworld._inputs import Data, Inputs
 from webworld._network import DEFAULT_MU, parsed, with_landing
 from webworld._studies import first_release
-from webworld._studies.arguments import inhabited, positive, refuse_for_parent, whole
+from webworld._studies.arguments import (
+    checked_workers,
+    inhabited,
+    positive,
+    refuse_for_parent,
+    whole,
+)
 from webworld._studies.batches import run_study, simulated
 from webworld._studies.census import Count, Enumerator, Study
 from webworld._studies.checkpoint import Checkpoint, fingerprint
@@ -76,7 +82,7 @@ def island(
         resource=positive("resource", resource), populations=np.zeros(len(mainland.species))
     )
     runs = whole("runs", runs, 1, 10**6)
-    workers = None if workers is None else whole("workers", workers, 1, 4096)
+    workers = checked_workers(workers)
     settings: dict[str, Any] = {"study": "island", "resource": empty.resource}
     settings |= {"variant": _schemes.checked_variant(variant), "mainland": fingerprint(empty)}
     if variant == "parent":

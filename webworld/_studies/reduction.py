@@ -13,7 +13,13 @@ from webworld._inputs import Data, Inputs
 from webworld._network import DEFAULT_MU, closed
 from webworld._populations import populated
 from webworld._studies import first_release
-from webworld._studies.arguments import inhabited, positive, refuse_for_parent, whole
+from webworld._studies.arguments import (
+    checked_workers,
+    inhabited,
+    positive,
+    refuse_for_parent,
+    whole,
+)
 from webworld._studies.batches import run_study, simulated
 from webworld._studies.census import Count, Enumerator, Study, packed
 from webworld._studies.checkpoint import Checkpoint, fingerprint
@@ -69,7 +75,7 @@ def reduce(
     if resource >= web.resource:
         raise ModelError(f"resource must be below the web's own, {web.resource:g}, to reduce it.")
     resources = np.geomspace(web.resource, resource, whole("points", points, 2, 10_000))
-    runs = whole("runs", runs, 1, 10**6)
+    runs, workers = whole("runs", runs, 1, 10**6), checked_workers(workers)
     if _schemes.checked_variant(variant) == "parent":
         refuse_for_parent(mu=mu, decay=decay, runs=None if runs == 1 else runs, seed=seed)
         refuse_for_parent(client=client, checkpoint=checkpoint, scheme=scheme)
