@@ -8,14 +8,15 @@ import numpy as np
 from crn._codegen.evaluator import Evaluator, Laws
 from crn._errors import ModelError, SimulationError, located
 from crn._limits import EXACT_COUNT
-from crn._lowering.graph import TIME_SLOT
+from crn._lowering.graph import TIME_SLOT, is_constant, numbers_of
 from crn._lowering.lowered import FIRST_SPECIES, Lowered
 from crn._lowering.primitives import apply
-from crn._model.declarations import Model
+from crn._model.declarations import STORED, Model
 from crn._model.expr import Expr
 from crn._model.scaling import is_lifted
 
 _SCALING = "count it in individuals with net.scaled(size) or --size"
+_MOST_LISTED = 8
 
 
 def refuse_if_continuous(model: Model, honours_rate_rules: bool = False) -> None:
@@ -73,15 +74,44 @@ def _rates(laws: Laws, state: np.ndarray) -> np.ndarray:
     return evaluator.values[rates]
 
 
-def _inputs(lowered: Lowered, channel: int, state: np.ndarray) -> str:
-    return describe_inputs(lowered, lowered.channels.rates[channel], state)
+def _inputs(laws: Laws, channel: int, state: np.ndarray) -> str:
+    return describe_inputs(laws, laws.lowered.channels.rates[channel], state)
 
 
-def describe_inputs(lowered: Lowered, node: int, state: np.ndarray) -> str:
-    needed = lowered.nodes.needed_by([node])
+def describe_inputs(laws: Laws, node: int, state: np.ndarray) -> str:
+    """For a message, the first few amounts and parameters that a node is computed from."""
+    lowered, nodes = laws.lowered, laws.lowered.nodes
+    needed = nodes.needed_by([node])
     slots = FIRST_SPECIES + np.flatnonzero(needed[FIRST_SPECIES : len(state)])
-    listed = [f"{lowered.state_names[slot]} = {state[slot]:.15g}" for slot in slots[:8]]
-    return f", with {', '.join(listed)}{', ...' if len(slots) > 8 else ''}" if listed else ""
+    amounts = [(lowered.state_names[slot], state[slot]) for slot in slots]
+    numbers = nodes.constants[np.repeat(needed, np.diff(nodes.constant_start))]
+    parameters = [(name, laws.constants[n]) for name, n in _parameters_behind(lowered, numbers)]
+    listed = []
+    for group in (amounts, parameters):
+        listed += [f"{name} = {value:.15g}" for name, value in group[:_MOST_LISTED]]
+        listed += ["..."] * (len(group) > _MOST_LISTED)
+    return f", with {', '.join(listed)}" if listed else ""
+
+
+def _parameters_behind(lowered: Lowered, numbers: np.ndarray) -> list[tuple[str, int]]:
+    """The name and the constant of each parameter that a law's constants are made from."""
+    behind = np.zeros(len(lowered.graph.constants), bool)
+    behind[numbers] = True
+    for step in reversed(lowered.graph.steps):
+        wanted = np.atleast_1d(behind[step.targets])
+        if step.op != "copy" and wanted.any():  # a copy is a parameter, and ends the search
+            wanted = wanted[np.asarray(step.detail)] if step.op == "sum" else wanted
+            for given in map(np.atleast_1d, step.inputs):
+                behind[given[wanted] if len(given) == len(wanted) else given] = True
+    return [
+        (name, number)
+        for place in lowered.places.values()
+        if place.quantity.kind in STORED and place.stored and is_constant(place.stored)
+        for name, number in zip(
+            place.names, numbers_of(place.stored, place.frame.size), strict=True
+        )
+        if behind[number]
+    ]
 
 
 def remedy_for_undefined(laws: Laws, state: np.ndarray, node: int) -> str:
@@ -127,7 +157,7 @@ def bad_rate(
         remedy = remedy_for_undefined(laws, state, laws.lowered.channels.rates[channel])
     return SimulationError(
         f"The rate of {laws.lowered.describe_channel(channel)} is {rate:.6g} "
-        f"{_moment(state, run)}{_inputs(laws.lowered, channel, state)}. {remedy}"
+        f"{_moment(state, run)}{_inputs(laws, channel, state)}. {remedy}"
     )
 
 
@@ -151,7 +181,7 @@ def explosion(laws: Laws, state: np.ndarray, run: int) -> SimulationError:
     channel = int(np.argmax(rates))
     return SimulationError(
         f"The system explodes {_moment(state, run)}: {laws.lowered.describe_channel(channel)} "
-        f"has the rate {rates[channel]:.3g}{_inputs(laws.lowered, channel, state)}, too fast for "
+        f"has the rate {rates[channel]:.3g}{_inputs(laws, channel, state)}, too fast for "
         "the clock to tell firings apart. Limit the growth, or end the run earlier."
     )
 

@@ -67,6 +67,7 @@ class Batch:
         self.carried = np.zeros((0, 1)) if carried is None else carried
         self.left: list[np.ndarray] = []  # like `carried`, at the end of the runs
         self.log: list[np.ndarray] = []
+        self.has_warned = False
 
 
 def entry_size(lowered: Lowered) -> int:

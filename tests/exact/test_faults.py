@@ -83,3 +83,16 @@ def test_overrides_reach_what_is_derived_and_nothing_else():
     assert start(a=5) == [5, 10, 3, 20, 10, 21, 2]
     assert start(b=1, cell=4) == [3, 1, 3, 4, 1, 5, 4]
     assert start(X=7) == [3, 6, 3, 7, 3.5, 8, 2]
+
+
+@pytest.mark.parametrize("method", ["direct", "rejection", "hybrid"])
+def test_a_bad_rate_lists_the_parameters_of_its_own_law_and_run(method):
+    net = crn.parse("""
+        set P = 1..3
+        parameter beta = 1, other = 7, size = 2 * other, w[i] = i for i in P
+        species X[i] = 5 for i in P
+        X[i] -> 0, k = (beta - w[i]) / size for i in P""")
+    with pytest.raises(
+        crn.SimulationError, match=r"with X\[3\] = 5, beta = 2.5, size = 14, w\[3\] = 3\."
+    ):
+        crn.simulate(net, 1, per_run={"beta": [4, 2.5]}, method=method, workers=1)

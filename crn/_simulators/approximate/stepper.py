@@ -187,11 +187,11 @@ class _Worker(KernelWorker):
         rule = self.record["culprit"] - len(lowered.channels.rates)
         if outcome == BAD_RATE and rule >= 0:
             target, node = lowered.rate_rules[rule]
+            inputs = faults.describe_inputs(self.laws_of(self.record["run"]), node, self._state)
             return SimulationError(
                 f"The rate rule for '{lowered.state_names[target]}' gives "
                 f"{self.evaluator.values[node]:g} at time {self._state[TIME_SLOT]:.6g}"
-                f"{faults.describe_inputs(lowered, node, self._state)}. Look for a division by 0 "
-                "or an overflow, and guard it with if(...)."
+                f"{inputs}. Look for a division by 0 or an overflow, and guard it with if(...)."
             )
         return super().fault(outcome)
 

@@ -154,7 +154,7 @@ class Diagnosis:
         return self._lowered.state_names[self._slots[variable]]
 
     def _inputs(self, cause: int) -> str:
-        return describe_inputs(self._lowered, self._nodes[cause], self.state)
+        return describe_inputs(self._laws, self._nodes[cause], self.state)
 
     def _describe(self, cause: int) -> str:
         number = cause - len(self._lowered.channels.rates)

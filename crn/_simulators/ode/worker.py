@@ -209,12 +209,12 @@ class OdeWorker(KernelWorker):
         """One warning is enough for a batch."""
         drains, x = self.record["drains"], self.record["terms"]
         for variable in np.flatnonzero(drains * x[: len(drains)] < 0):
-            if "warned" in vars(self.batch):
+            if self.batch.has_warned:
                 drains[:] = 0
                 return
             drains[variable] = 0
             if warning := self._diagnosis().drain(int(variable)):
-                vars(self.batch)["warned"] = True
+                self.batch.has_warned = True
                 warnings.warn(warning, stacklevel=2)
 
 
@@ -243,7 +243,7 @@ def trajectory(
     slots, zero = np.arange(len(state), dtype=np.int32), np.zeros(1, np.int64)
     job = Job(np.asarray(times, float), slots, slots[:0], np.zeros(4, np.int64))
     batch = Batch(job, laws.lowered, laws.constants, Rows(zero, np.array([state]), UNVARIED))
-    vars(batch)["warned"] = True
+    batch.has_warned = True
     worker, error = OdeWorker.for_batch([], batch, laws, job, rtol, None), None
     try:
         while worker.advance() and worker.record["steps"] <= most_steps:
