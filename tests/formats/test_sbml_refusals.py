@@ -232,3 +232,27 @@ def test_only_a_submodel_stands_for_a_submodel(tmp_path, kind):
     text = document(main + tag("comp:listOfModelDefinitions", "".join(parts)), "comp")
     with pytest.raises(crn.ModelError, match="of 'p' and 'b', only one is a submodel"):
         load_text(tmp_path, text)
+
+
+@pytest.mark.filterwarnings("ignore:.*no kinetic law")
+def test_a_rescaled_submodel_may_leave_out_any_formula(tmp_path):
+    timing = tag("trigger", initialValue=True, persistent=True) + tag("priority") + tag("delay")
+    change = tag("listOfEventAssignments", tag("eventAssignment", variable="p"))
+    part = model(
+        *BASE,
+        parameter("q", 1),
+        tag("initialAssignment", symbol="p"),
+        tag("assignmentRule", variable="q"),
+        tag("rateRule", variable="p"),
+        tag("constraint"),
+        tag("event", timing + change, useValuesFromTriggerTime=True),
+        tag("reaction", tag("kineticLaw"), id="idle", reversible=False),
+        reaction("-> X", "3"),
+        name="comp:modelDefinition",
+        id="part",
+    )
+    factors = 'comp:timeConversionFactor="slow" comp:extentConversionFactor="large" comp:id'
+    rescaled = submodel("a", "part").replace("comp:id", factors)
+    main = model(parameter("slow", 2), parameter("large", 10), rescaled)
+    net = load_text(tmp_path, document(main + tag("comp:listOfModelDefinitions", part), "comp"))
+    assert sbml.solve(net, "a__X") == approx([1 + 3 * 10 / 2])

@@ -153,6 +153,7 @@ class _Library:
                 _match(self.documents[key[0]], main, source)
                 definitions.append(copy := libsbml.ModelDefinition(self.model(source, model_id)))
                 copy.setId(ids[key])
+                _drop_empty_laws(copy)
                 rename_parts(copy, source)
             return ids[key]
 
@@ -166,6 +167,13 @@ class _Library:
 def _submodels(model: Any) -> list[Any]:
     plugin = model.getPlugin("comp")
     return list(plugin.getListOfSubmodels()) if plugin else []
+
+
+def _drop_empty_laws(model: Any) -> None:
+    """libsbml crashes as it applies a conversion factor to a law that has no formula."""
+    for reaction in model.getListOfReactions():
+        if reaction.isSetKineticLaw() and not reaction.getKineticLaw().isSetMath():
+            reaction.unsetKineticLaw()
 
 
 def _match(document: Any, main: Any, source: str) -> None:
