@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 class Result(Outcome):
     """What `crn.simulate` returns. `result["X"]` has the shape (runs, points).
 
+    A family has one more axis, the last, for its members.
+
     Attributes:
         time: the output times, of shape (points,).
         names: the recorded quantities, in order.

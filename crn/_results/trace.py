@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 class Trace(Outcome):
     """What `crn.trace` returns. `path["X"]` is the amount just after each firing.
 
-    `names`, `seed` and `method` are as in a `Result`.
+    That, `time` and `reaction` have the shape (firings,). `names`, `seed` and `method` are as in a
+    `Result`.
 
     Attributes:
         time: when each firing came.

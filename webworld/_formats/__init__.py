@@ -45,8 +45,9 @@ def load(
 
     Args:
         web: the name, path, graph or DataFrame.
-        score: is divided among each consumer's prey by their shares of its diet (10).
-        resource: the resource R (100,000).
+        score: the total of each consumer's scores, which its prey share as they share its diet;
+            by default 10.
+        resource: the resource R; by default 100,000.
         consumers: whether the "columns" of a matrix eat, as is usual, or its "rows".
         columns: the headings, or the numbers from 1, of a list's consumer and resource columns. In
             a graph whose edges point to the prey, they are ("source", "target").
