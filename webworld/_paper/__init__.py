@@ -8,7 +8,7 @@ from crn import ModelError
 from crn.files import check_writable
 from webworld._paper.data import gather
 from webworld._paper.plan import FULL, QUICK
-from webworld._studies.arguments import checked_seed, whole
+from webworld._studies.arguments import checked_seed, checked_workers
 
 
 def paper(
@@ -37,7 +37,7 @@ def paper(
     from webworld._paper.output import write
 
     folder, seed = Path(folder), checked_seed(seed)
-    workers = None if workers is None else whole("workers", workers, 1, 4096)
+    workers = checked_workers(workers)
     try:
         (folder / "data").mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -9,6 +9,7 @@ from webworld._measures.series import mean_of
 from webworld._paper.data import MAIN, Data, Table
 from webworld._paper.exhibits import COLOURS, Exhibit, Rows, panels
 from webworld._paper.plan import ISLAND_RESOURCE, MU, MUS
+from webworld._studies.reduction import DECAY
 
 _LABELS = {
     "resource": "resource R",
@@ -77,7 +78,7 @@ def reduction(data: Data) -> Exhibit:
     start = data.reductions[MAIN]["IIb"]["resource"][0]
     caption = (
         "Species left on the mainland as its resource shrinks: slowly in the parent model, and by"
-        f" 8% in each unit of time in {data.plan.reductions} stochastic runs."
+        f" {1 - DECAY:.0%} in each unit of time in {data.plan.reductions} stochastic runs."
     )
     if start < data.mainlands[None].resource:
         caption += f" Those start from the parent model's web at R = {start:,.0f}."

@@ -9,7 +9,7 @@ import crn
 from webworld._measures.structure import structure
 from webworld._paper.data import Data
 from webworld._paper.exhibits import Exhibit, Rows
-from webworld._paper.plan import AFTER, T_END
+from webworld._paper.plan import AFTER, MU, T_END
 from webworld._paper.verdicts import FAILS, HOLDS, PARTLY, STANDARD_ERRORS, UNDECIDED, Check, Claim
 from webworld._studies.islands import DURATION, IMMIGRATION, QUIET
 
@@ -96,8 +96,8 @@ def _method(data: Data) -> list[str]:
         f" is ours, and has {mainland.species} species on {mainland.levels} levels at R ="
         f" {web.resource:,.0f}. A claim that fails"
         " here may still be true of the paper's webs.",
-        "Every stochastic run is exact unless it is marked hybrid, and μ is 0.1 unless another is"
-        f" named. Islands A and B run to t = {T_END}, and stationary statistics use t ≥ {AFTER}"
+        f"Every stochastic run is exact unless it is marked hybrid, and μ is {MU:g} unless another"
+        f" is named. Islands A and B run to t = {T_END}, and stationary statistics use t ≥ {AFTER}"
         " in the runs without an extinction. On an assembled island each mainland species arrives"
         f" at the rate {IMMIGRATION:g} for {DURATION:g} units of time, and the census is {QUIET:g}"
         " units later. The paper does not give these three.",
@@ -105,7 +105,8 @@ def _method(data: Data) -> list[str]:
         f" independent runs. A check holds if everything within {STANDARD_ERRORS} standard errors"
         " of its measurement meets the criterion, does not hold if nothing there does, and is"
         " otherwise undecided. A claim holds if all its checks do, and holds in part if some hold"
-        " and some do not. The numerical criteria are our reading of the paper's words.",
+        " and some do not. The numerical criteria are our reading of the paper's words. An"
+        " error from only a few runs is itself rough, so doubt a verdict there that is close.",
     ]
 
 
