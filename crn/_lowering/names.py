@@ -131,8 +131,9 @@ class Names:
             given[key if key in members else member_name(place.quantity.name, labels)] = number
         if given.keys() == members and len(given) == len(value):
             return [given[member] for member in place.names]
-        if all(isinstance(key, Integral) for key, _ in value.items()):  # only the numbers of rows
-            return value
+        numbered = all(isinstance(key, Integral) for key, _ in value.items())
+        if not isinstance(value, Mapping) and (numbered or members.isdisjoint(given)):
+            return value  # a series whose labels mean nothing here goes by position
         hint = "".join(f" Check {odd}." for odd in sorted(given.keys() ^ members)[:1])
         raise ModelError(f"The value of '{name}' must have each member's label once.{hint}")
 

@@ -211,7 +211,11 @@ def test_values_with_labels_go_by_them():
         return [result[f"X[{label}]"][0, 0] for label in "abc"]
 
     labelled = {"c": 3, "a": 1, "b": 2}
-    for value in (labelled, pd.Series(labelled), pd.Series([1, 2, 3])):
+    for value in (
+        labelled,
+        pd.Series(labelled),
+        *(pd.Series([1, 2, 3], i) for i in (None, [*"xyz"])),
+    ):
         assert start(value) == [1, 2, 3]
     with pytest.raises(crn.ModelError, match=r"each member's label once. Check X\[c\]"):
         start(pd.Series({"a": 1, "b": 2, "d": 3}))
