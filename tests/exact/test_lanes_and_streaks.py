@@ -170,3 +170,12 @@ def test_the_rule_of_auto(text, method):
     assert net._planner.plan().method_name == method
     counters = tuple(f"fired({each.name})" for each in net.declarations if each.kind == "reaction")
     assert net._planner.plan(record=counters, until="X0 > 5").method_name == method
+
+
+@pytest.mark.parametrize("method", ["auto", "hybrid"])
+def test_a_table_of_a_count_with_fewer_runs_than_lanes(method):
+    net = crn.parse("table f = {(0, 1), (5, 3)}\nspecies X = 9\nX -> 0, k = f(X)")
+    assert is_unrolled(net)
+    options = {"t_end": 0.5, "method": method, "seed": 1, "workers": 1}
+    alone = [crn.simulate(net, runs=range(run, run + 1), **options)["X"][0] for run in range(3)]
+    assert np.array_equal(crn.simulate(net, runs=3, **options)["X"], alone)

@@ -63,6 +63,9 @@ class _Worker(KernelWorker):
         rows = floats[:-size].reshape(-1, lanes)
         self._state, self._fired, self._run = rows[:size], ints[WORDS], ints[WORDS + 1]
         self._run[:] = NO_RUN
+        # A lane that never gets a run still computes, and so needs the addresses of tables.
+        constants = private_zeros(len(laws.memory) * lanes)
+        constants[:] = laws.memory.repeat(lanes)
         room = max(len(laws.nodes.template), len(laws.nodes.operands)) * lanes * bool(calls)
         self.attach(
             _kernel(method.outline, lanes, jit.host()).function("advance", 1),
@@ -73,7 +76,7 @@ class _Worker(KernelWorker):
             wait=rows[size],
             next_output=rows[size + 1],
             carry=rows[size + 2],
-            lane_constants=private_zeros(len(self.laws.memory) * lanes),
+            lane_constants=constants,
             stock=private_zeros(4 * STOCK),
             streams=ints[:WORDS],
             fired=self._fired,
