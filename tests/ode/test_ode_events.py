@@ -37,6 +37,7 @@ def watch(trigger, model=CLOCK):
         ("time * time == 2", 1, math.sqrt(2)),
         ("floor(X) * 2 == 5", 0, -1),
         ("time - time > 0", 0, -1),
+        ("X > time + 1e-9 or time > 4", 1, 4),
         ("X - X > 0 or time > 4", 1, 4),
     ],
 )
@@ -130,6 +131,14 @@ def test_a_trigger_on_a_computed_quantity():
 def test_pulses(solve, law, area):
     text = f"species X = 0, C = 0\n0 -> C, k = 1\n0 -> X, rate = {law}"
     assert solve(text, 100, points=2)["X"][-1] == pytest.approx(area, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("law", "area"), [("min(time, Y)", 4 * math.log(4) - 3), ("if(time > Y, 1, 0)", 3)]
+)
+def test_a_variable_that_sets_off_at_the_pace_of_time(solve, law, area):
+    text = f"species X = 0, Y = 0\n0 -> Y, rate = exp(-Y)\n0 -> X, rate = {law}"  # Y = log(1 + t)
+    assert solve(text, 3, points=2)["X"][-1] == pytest.approx(area, rel=1e-6)
 
 
 def test_a_guarded_drain_stops_at_zero(solve):

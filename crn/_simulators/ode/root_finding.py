@@ -16,12 +16,15 @@ from crn._simulators.ode.roots import TURN
 from crn._simulators.ode.solver_code import SolverCode
 
 # Bounds on a difference of two variables that move together are loose at any useful width. After
-# this many stretches of one step, variables are sampled instead, while time is still bounded.
+# this many stretches of one step, variables are sampled instead, while time is still bounded. Time
+# is sampled too once a variable has kept pace with it, as in `time - X`, over as many again.
 MOST_STRETCHES = 2000
 SAMPLES = 64
 _LEAP = 1e-4  # of the time elapsed
 # The polynomial's error, as shares of a variable's value and of its change over the step.
 _OF_VALUE, _OF_CHANGE = 2.0**-49, 2.0**-36
+
+_Span = tuple[Value, Value]
 
 
 def define(module: Module) -> None:
@@ -31,8 +34,8 @@ def define(module: Module) -> None:
     head = (POINTER, INT, FLOAT)
     with module.function("_differs", BOOL, *head, attributes="noinline") as builder:
         _Search(builder).differs(*builder.parameters[2:])
-    with module.function("_bound", VOID, *head, FLOAT, FLOAT, FLOAT, attributes="noinline") as code:
-        _Search(code).bound(*code.parameters[2:])
+    with module.function("_bound", VOID, *head, *[FLOAT] * 4, attributes="noinline") as builder:
+        _Search(builder).bound(*builder.parameters[2:])
     with module.function("_bisect", FLOAT, *head, FLOAT, attributes="noinline") as builder:
         _Search(builder).bisect(*builder.parameters[2:])
     with module.function("_march", FLOAT, *head, FLOAT, attributes="noinline") as builder:
@@ -53,8 +56,8 @@ class _Search:
         returns = {"_differs": BOOL, "_bound": VOID}.get(name, FLOAT)
         return self.code.run_part(name, self.root, *arguments, returns=returns)
 
-    def _range(self, start: Value, end: Value, since: Value, blur: float) -> tuple[Value, Value]:
-        self._call("_bound", start, end, since, self.builder.constant(blur))
+    def _range(self, time: _Span, variables: _Span, blur: float = 0) -> _Span:
+        self._call("_bound", *time, *variables, self.builder.constant(blur))
         return self.code.low[self.cell], self.code.high[self.cell]
 
     def _after(self, time: Value) -> Value:
@@ -76,9 +79,10 @@ class _Search:
         value, expected = values[self.cell], self.expected
         self.builder.give((value != expected) & ((value == value) | (expected == expected)))
 
-    def bound(self, start: Value, end: Value, since: Value, blur: Value) -> None:
-        """Time runs from `start`, and variables from `since`. `blur` is 1 to add their rounding."""
-        code, first, last = self.code, offset(self.code, since), offset(self.code, end)
+    def bound(self, start: Value, end: Value, since: Value, until: Value, blur: Value) -> None:
+        """Time runs from `start` to `end`, and variables from `since` to `until`. `blur` is 1 to
+        add their rounding."""
+        code, first, last = self.code, offset(self.code, since), offset(self.code, until)
 
         def give(cell: Value | int, low: Value, high: Value) -> None:
             code.low[cell], code.high[cell], code.single[cell] = low, high, (low == high).to_float()
@@ -114,7 +118,7 @@ class _Search:
         """A long search of time alone gives up early, with the time that it has cleared."""
         builder, whole = self.builder, end - start
         now, width, finest = (builder.variable(x) for x in (start, whole, builder.constant(0)))
-        stretches = builder.variable(builder.constant(0, INT))
+        stretches, paced = (builder.variable(builder.constant(0, INT)) for _ in range(2))
         with builder.loop() as loop:
             loop.leave_if(now.value >= end)
             stretches.value += 1
@@ -126,11 +130,16 @@ class _Search:
             width.value = tired.choose(width.value.least(whole / SAMPLES), width.value)
             least = self._after(now.value)
             until = (now.value + width.value).greatest(least).least(end)
-            low, high = self._range(now.value, until, tired.choose(until, now.value), 0)
+            time = (paced.value > MOST_STRETCHES).choose(until, now.value), until
+            low, high = self._range(time, (tired.choose(until, now.value), until))
             with builder.when((low == self.expected) & (high == self.expected)):
                 now.value, width.value = until, 2 * width.value
                 finest.value /= 2
                 loop.repeat()
+            with builder.when(tired):
+                # Does the root change if only the variables move on?
+                ahead, _ = self._range((now.value, now.value), (until, until))
+                paced.value += (ahead != self.expected).to_int()
             with builder.when((width.value > finest.value) & (until > least)):
                 width.value = (width.value / 2).greatest(finest.value)
                 loop.repeat()
@@ -152,7 +161,7 @@ class _Search:
         width = builder.variable((end - start) * 2.0**-60)
         with builder.loop() as loop:
             until = (start + width.value).greatest(self._after(now.value)).least(end)
-            low, high = self._range(until, until, until, 1)
+            low, high = self._range((until, until), (until, until), 1)
             with builder.when(low == high):
                 with builder.when(low != self.expected):
                     builder.give(self._call("_bisect", now.value, until))
