@@ -93,6 +93,12 @@ def test_a_run_depends_only_on_its_seed_and_number(method, extra):
     assert len(np.unique(whole["R"][:, 300])) == 6
 
 
+def test_outputs_do_not_steer_a_run_with_a_rate_rule():
+    text = "species B = 8\nparameter q = 0\n0 -> B, k = 800\nq' = 2 / (1 + abs(800 - B)) - q"
+    few, many = (run(text, "hybrid", 2.5, 50, points=points) for points in (2, 101))
+    assert np.array_equal(few["q"], many["q"][:, ::100])
+
+
 @every_approximate_method
 def test_pools_and_branches(method):
     result, gone = run(POOLS, method, times=[1], runs=3000), 1 - np.exp(-1)

@@ -28,13 +28,15 @@ def draw(code: Code, time: Value, length: Value) -> Value:
     """Fill `sample`, and give the firings from the step's start."""
     builder, fired = code.builder, code.number()
     with builder.range(0, code.state_size) as slot:
-        code.sample[slot] = code.whole[slot]
+        code.sample[slot], code.step_end[slot] = code.whole[slot], code.end[slot]
     with builder.range(0, code.jump_count.value) as n:
         later = code.jump_times[n] > time - code.now
         fired.value += (~later).to_float()
         with builder.when(later):
             code.fire(code.sample, code.jump_routes[n], -1)
     _descend(code, (time - code.now) / length, length)
+    with code.each("variables") as slot:  # the run still needs it
+        code.end[slot] = code.step_end[slot]
     Stream(code.side_stream).start(stream_start(code.bridge_key, ~abs(time).bits_as(INT)))
     _enter_averaged(code, length)
     with code.each("leapt") as route:

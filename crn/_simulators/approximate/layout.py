@@ -32,7 +32,8 @@ FLOATS = {
     "factor": "slopes",
     "change": "changes",
     "slot": """whole sample traffic tied borrowed relaxation diffusion settled load spread gain loss
-        pushed rounded offset displaced shift force mean end scarce change branch_totals""",
+        pushed rounded offset displaced shift force mean end step_end scarce change
+        branch_totals""",
     "unknown": "vector reciprocals lowest",
     "entry": "entry_slopes",
     "matrix": "matrix lower",
