@@ -61,6 +61,13 @@ def _folded(pairwise: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     return lambda *args: reduce(pairwise, args)
 
 
+def _power(x: Any, n: Any) -> Any:
+    """numpy takes these short cuts, which can change the last bit, only if `n` is one number."""
+    if np.ndim(n) == 0:
+        return np.power(x, n)
+    return np.select([n == 2, n == 0.5, n == -1], [x * x, np.sqrt(x), np.divide(1, x)], x**n)
+
+
 def _libm(name: str) -> Callable[..., Value]:
     return lambda x, *others: x.builder.math(name, x, *others)
 
@@ -201,7 +208,7 @@ OPERATORS: dict[str, Operator] = {
         text="-", level=SIGN, latex="-@1", mathml="minus", sympy=lambda sympy, x: -x,
     ),
     "pow": Operator(
-        arity=2, value=np.power, code=_libm("pow"), bounds=intervals.power(_libm("pow")),
+        arity=2, value=_power, code=_libm("pow"), bounds=intervals.power(_libm("pow")),
         derivative=lambda y, x, n: [
             call("if", n, n * call("pow", x, n - ONE), ZERO),
             call("if", y, y * call("log", x), ZERO),

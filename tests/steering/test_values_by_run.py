@@ -51,6 +51,16 @@ def test_the_weights_of_sums_may_differ_by_run(method):
     assert_rows_are_single_calls(crn.parse(FAMILY), per_run, method)
 
 
+@pytest.mark.parametrize("n", [2, 0.5, -1])
+def test_an_exponent_by_run_gives_the_same_last_bit(n):
+    net = crn.parse("species X = 0\nparameter a = 1, n = 1, power = a^n")
+    options = {"t_end": 1, "points": 2, "method": "ode", "record": ["power"]}
+    bases = np.linspace(0.1, 3, 500)
+    shared = crn.simulate(net, per_run={"a": bases}, values={"n": n}, **options)
+    own = crn.simulate(net, per_run={"a": bases, "n": [n] * 500}, **options)
+    assert np.array_equal(own["power"], shared["power"])
+
+
 def test_summaries_sweeps_and_tables_take_the_same_rows():
     pandas = pytest.importorskip("pandas")
     net, table = crn.parse(SIR), pandas.DataFrame({"I": range(1, 38)})
