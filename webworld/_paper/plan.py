@@ -66,7 +66,7 @@ def _decades(first: float, last: float, step: float) -> tuple[float, ...]:
 FULL = Plan(
     name="full",
     island_a={10: 200, 30: 400, 100: 48, 300: 460, 3000: 4},
-    island_b={10: 32, 30: 8, 100: 4, 300: 4},
+    island_b={10: 32, 30: 8, 100: 4, 300: 32},
     runs_by_mu=80,
     runs_by_variant=400,
     islands=100,

@@ -80,7 +80,7 @@ def _intervals(ax: Axes, checks: Checks, column: str) -> Rows:
         rows.append({"trial": _label(trial), "quantity": column, "measured": check})
     if column == _FACTOR:
         ax.set_xscale("log")
-        ax.set_xticks(ticks := [1, 2, 5, 10, 20], list(map(str, ticks)))
+        ax.set_xticks(ticks := [0.2, 1, 5, 20], list(map(str, ticks)))
         ax.minorticks_off()
     else:
         ax.axvline(0, color="#222222", lw=0.6)

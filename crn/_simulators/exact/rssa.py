@@ -8,13 +8,13 @@ import numpy as np
 
 from crn._limits import EXACT_COUNT
 from crn._lowering.graph import ONE_SLOT
-from crn._simulators.exact.layout import FACTOR_ONLY, WHOLE
+from crn._simulators.exact.layout import FACTOR_ONLY, SPECIES, WHOLE
 from crn._simulators.exact.tables import Tables
 
 COUNT_SHARE = 0.25
 FACTOR_SHARE = 0.5
 REAL_SHARE = 0.01
-# A bracket round a few individuals with one reader costs more in rejections than it saves.
+# A bracket round a rare species with one reader costs more in rejections than it saves.
 LONE_OFFSET = 2
 # A real sum that no law reads is added up afresh when it has moved this far.
 UNREAD_SHARE = 0.5
@@ -32,7 +32,7 @@ def widths(tables: Tables, rejection: bool) -> np.ndarray:
         # A factor of simple products is read exactly, so that its width costs only rejections.
         factor = (tables.kinds & FACTOR_ONLY) != 0
         share[factor], spread[factor] = FACTOR_SHARE, np.maximum(spread[factor] / 2, 1)
-        offset[factor & (readers == 1)] = -LONE_OFFSET
+        offset[factor & (readers == 1) & ((tables.kinds & SPECIES) != 0)] = -LONE_OFFSET
     unread = readers == 0
     share[unread], spread[unread] = UNREAD_SHARE, np.inf
     offset[unread & whole] = EXACT_COUNT
