@@ -29,6 +29,14 @@ FAULTS = [
     ),
     ("species X = 2000\nr: 0 -> X, rate = X^100 / (1000^100 + X^100)", r"'r'.*overflows"),
     ("parameter y = 0\ny' = 1 / (time - 3.3)", r"time 3\.3\b.*rate rule for 'y'"),
+    (
+        "species X = 0\n0 -> X, k = 1\nevent cap: when X > 5 then X = 5",
+        r"Event 'cap' \(line 3\) fires again and again at time 5\b",
+    ),
+    (
+        "species X = 100, Y = 1\nX -> 0, k = 1\nY -> 0, k = 9\nevent low: when X < 1 then X = 1",
+        r"Event 'low'.*again and again at time 4\.605",
+    ),
 ]
 
 

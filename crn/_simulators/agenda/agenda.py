@@ -66,21 +66,31 @@ class Agenda:
             record["left_length"] = 0
 
     def error(self, state: np.ndarray) -> SimulationError:
-        record, lowered, when = self.record, self._lowered, f"at time {state[TIME_SLOT]:.6g}"
-        outcome, row, value = record["outcome"], record["culprit"], record["amount"]
+        outcome, when = self.record["outcome"], f"at time {state[TIME_SLOT]:.6g}"
         if outcome == layout.FULL:
             return SimulationError(
                 f"The events and products that are pending {when} need over 1 GB. Shorten their "
                 "delays, or end the run earlier."
             )
-        if row >= record["first_channel_row"]:
-            culprit = f"The {lowered.describe_channel(row - record['first_channel_row'])}"
-        else:
-            event = lowered.events[(row - 1) // layout.ROWS_PER_EVENT]
-            where = event.source.where
-            culprit = f"Event '{event.name}'" + (f" ({where})" if where else "")
-        fault, remedy = self._explained(outcome, value, state)
-        return SimulationError(f"{culprit} {fault} {when}. {remedy}")
+        fault, remedy = self._explained(outcome, self.record["amount"], state)
+        return SimulationError(f"{self._culprit()} {fault} {when}. {remedy}")
+
+    def crowding(self, now: float) -> SimulationError | None:
+        """The error for a run that makes no headway, if a cascade of events is holding it up."""
+        since, began = self.record["cascade_since"], self.record["began"]
+        if not (self.record["cascade"] and now - since <= 2 * layout.CROWDED * (now - began)):
+            return None
+        return SimulationError(
+            f"{self._culprit()} fires again and again at time {now:.6g}, as the reactions at once "
+            "undo its change. Move the amount further from its trigger, or give it a delay."
+        )
+
+    def _culprit(self) -> str:
+        row, first_channel_row = self.record["culprit"], self.record["first_channel_row"]
+        if row >= first_channel_row:
+            return f"The {self._lowered.describe_channel(row - first_channel_row)}"
+        event = self._lowered.events[(row - 1) // layout.ROWS_PER_EVENT]
+        return f"Event '{event.name}'" + (f" ({event.source.where})" if event.source.where else "")
 
     def _explained(self, outcome: int, value: float, state: np.ndarray) -> tuple[str, str]:
         number = "a whole number" if self._amounts == layout.WHOLE else "an amount"

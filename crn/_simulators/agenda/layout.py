@@ -31,5 +31,8 @@ ANY_AMOUNT, NOT_NEGATIVE, WHOLE = range(3)
 # A pending entry is its time; an event's number, or minus a product's slot; and then its values.
 DUE, WHAT, FIRST_VALUE = range(3)
 MOST_PENDING_NUMBERS = 2**27
+# Executions within this share of the time elapsed count as one cascade.
+CROWDED = 1e-9
 # The outcome of a call. The culprit of a fault is a row, and for some `amount` is the bad value.
+# With no fault, the culprit is a row of the last event that was executed.
 GO_ON, STOPPED, BAD_DELAY, BAD_PRIORITY, BAD_AMOUNT, BAD_COUNT, BAD_DRAW, CASCADE, FULL = range(9)

@@ -176,7 +176,8 @@ class OdeWorker(KernelWorker):
             )
             least = max(_STALL_OF_ELAPSED * elapsed, min(_STALL_OF_RUN * whole, 2 * elapsed))
             if now - then <= least:
-                raise self.fault(layout.FAILED)
+                crowding = self.agenda and self.agenda.crowding(now)
+                raise crowding or self.fault(layout.FAILED)
 
     def fault(self, outcome: int) -> SimulationError:
         record = self.record
