@@ -192,6 +192,8 @@ def test_rate_rules_alone_give_the_ode(rules):
 
 
 def test_rate_rules_that_cannot_be_followed():
+    with pytest.raises(crn.SimulationError, match=r"Event 'cap'.*again and again at time 5\b"):
+        run("parameter y = 0\ny' = 1\nevent cap: when y > 5 then y = 5", [10])
     with pytest.raises(crn.ModelError, match="'X' follows a rate rule, and reactions"):
         run("species X = 5\nX' = 1\nX -> 0, k = 1", [1])
     with pytest.raises(crn.SimulationError, match="rate rule for 'a' gives inf"):

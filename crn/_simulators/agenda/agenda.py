@@ -22,6 +22,9 @@ from crn._simulators.distributions import KINDS
 from crn._simulators.job import Batch, entry_size
 from crn._simulators.random import WORDS
 
+# A run is stuck if `EVENT_CASCADE` executions gain so small a share of the time elapsed.
+_STALL = 1e-5
+
 
 @cache
 def _library(target: jit.Target) -> jit.Library:
@@ -54,6 +57,7 @@ class Agenda:
         rows = np.searchsorted(batch.carried[:, 0], np.arange(len(batch.runs) + 1))
         self.record.update({"key": batch.job.key, "runs": batch.runs, "memory": batch.memory})
         self.record.update({"carried": batch.carried[:, 1:], "carried_start": rows})
+        self._checkpoint = (-1, 0.0, 0)
 
     def collect(self, batch: Batch) -> None:
         """Move what finished runs have left pending into their batch."""
@@ -75,14 +79,23 @@ class Agenda:
         fault, remedy = self._explained(outcome, self.record["amount"], state)
         return SimulationError(f"{self._culprit()} {fault} {when}. {remedy}")
 
+    def watch(self, row: int, now: float) -> None:
+        """For a method with continuous amounts, which may return to a trigger in no time."""
+        executions, (last_row, then, executions_then) = self.record["executions"], self._checkpoint
+        if row != last_row or executions - executions_then > EVENT_CASCADE:
+            self._checkpoint = row, now, executions
+            is_stuck = row == last_row and now - then <= _STALL * (then - self.record["began"])
+            if is_stuck and (error := self.crowding(now)):
+                raise error
+
     def crowding(self, now: float) -> SimulationError | None:
         """The error for a run that makes no headway, if a cascade of events is holding it up."""
         since, began = self.record["cascade_since"], self.record["began"]
         if not (self.record["cascade"] and now - since <= 2 * layout.CROWDED * (now - began)):
             return None
         return SimulationError(
-            f"{self._culprit()} fires again and again at time {now:.6g}, as the reactions at once "
-            "undo its change. Move the amount further from its trigger, or give it a delay."
+            f"{self._culprit()} fires again and again at time {now:.6g}, as its change is undone "
+            "at once. Move the amount further from its trigger, or give the event a delay."
         )
 
     def _culprit(self) -> str:

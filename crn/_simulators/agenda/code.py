@@ -274,7 +274,7 @@ def _execute(code: _Code, position: Value) -> None:
     row = _row(event, layout.SCALES)
     # This catches cascades at one instant, and those that crowd towards one.
     crowded = code.now - code.cascade_since.value <= layout.CROWDED * (code.now - code.began.value)
-    code.culprit.value = row
+    code.culprit.value, code.executions.value = row, code.executions.value + 1
     code.cascade.value = crowded.choose(code.cascade.value + 1, 0)
     code.cascade_since.value = crowded.choose(code.cascade_since.value, code.now)
     code.require(code.cascade.value <= EVENT_CASCADE, layout.CASCADE, row)

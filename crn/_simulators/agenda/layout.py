@@ -15,7 +15,7 @@ AGENDA = Layout(
     sizes="""event_count watched_count crossing_count state_size species_end amounts entry_size
         first_channel_row""",
     int_cells=" ".join(f"{name}_address {name}_length {name}_room" for name in LISTS)
-    + " outcome culprit cascade",
+    + " outcome culprit cascade executions",
     float_cells="next_due next_event amount began cascade_since",
 )
 # The first row gives the watched nodes. Each event then has four rows, and each channel one.

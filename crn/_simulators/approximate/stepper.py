@@ -175,6 +175,8 @@ class _Worker(KernelWorker):
     def watch(self) -> None:
         if self._busy_guest:
             self._busy_guest.watch()
+        elif self.agenda:
+            self.agenda.watch(self.record["run"], self._state[TIME_SLOT])
 
     def fault(self, outcome: int) -> SimulationError:
         if self._busy_guest:
