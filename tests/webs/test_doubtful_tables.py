@@ -25,15 +25,6 @@ def diets(web):
     return {name: prey for name, prey in eaten.items() if prey}
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(text, **options):
-        (tmp_path / "web.csv").write_text(text, "utf-8")
-        return webworld.load(tmp_path / "web.csv", **options)
-
-    return load
-
-
 @pytest.mark.parametrize(
     "text",
     [

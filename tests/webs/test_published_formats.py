@@ -1,58 +1,17 @@
 """Field webs in the forms that databases and programs give them."""
 
-import warnings
-
 import networkx as nx
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from support.field_webs import ARCS, POND, diets, notes, pond
 
 import crn
 import webworld
 from webworld._cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?s).*(field web|Windows-1252)")
-
-ARCS = [("alga", "snail", 3), ("weed", "snail", 1), ("snail", "fish", 2)]
-POND = {("snail", "alga"): 7.5, ("snail", "weed"): 2.5, ("fish", "snail"): 10}
-PAJEK = """% a comment
-*partition ECO types / pond
-*vertices 7
-1\n2\n1\n1\n3\n4\n5
-*network pond
-*vertices 7
- 1 "alga"\n 2 "weed"\n 3 "snail"\n 4 fish 0.1 0.2\n 5 "Input"\n 6 "Output"\n 7 "Respiration"
-*arcs
- 5 1 50\n 1 3 3\n 2 3 1\n 3 4 2 c Red\n 4 2 9\n 4 6 1\n 3 7 1
-*vector bio-masses / pond
-*vertices 7
-9\n8\n7\n6\n0\n0\n0
-"""
-
-
-def diets(web):
-    pairs = np.argwhere(web.scores[1:, 1:])
-    return {(web.species[i], web.species[j]): web.scores[i + 1, j + 1] for i, j in pairs}
-
-
-def notes(web):
-    return "\n".join(web.notes)
-
-
-def pond():
-    graph = nx.DiGraph()
-    graph.add_weighted_edges_from(ARCS)
-    return graph
-
-
-@pytest.fixture
-def load(tmp_path):
-    def load(text, name="web.csv", **options):
-        (tmp_path / name).write_text(text, "utf-8")
-        return webworld.load(tmp_path / name, **options)
-
-    return load
 
 
 @pytest.mark.parametrize(
@@ -124,56 +83,6 @@ def test_a_cheddar_folder_has_traits(tmp_path):
     }
 
 
-def matrix(row, column, others=""):
-    return f',"{column}",trout\nalgae,1,0\n"{row}",0,1\n{others}'
-
-
-@pytest.mark.parametrize(
-    ("row", "column"),
-    [
-        ("mayfly", "mayfly (N=7)"),
-        ("Baetis (Sc/CG)", "Baetis sp. (n=10"),
-        ("Naonella", "Naonella forsythii (N=1)"),
-        ("Ampithoe", "Amphithoe"),
-        ("Pycnocentria spp.", "Pycnocentria"),
-    ],
-)
-def test_no_animal_is_split_in_two(row, column, load):
-    lists = f'consumer,resource\n"{column}",algae\ntrout,"{row}"\n'
-    for text in (matrix(row, column, "detritus,0,0\n"), lists):
-        web = load(text)
-        assert set(diets(web)) == {(row, "algae"), ("trout", row)}
-        assert f"{row} = {column}" in notes(web)
-
-
-@pytest.mark.parametrize(
-    ("row", "column"),
-    [
-        ("microzooplankton", "macrozooplankton"),
-        ("mesofauna", "meiofauna"),
-        ("Chironomidae", "Chironominae"),
-        ("Cricotopus I", "Cricotopus II (N=3)"),
-        ("species 10001", "species 10002"),
-        ("Daphnia pulex", "Daphnia pulicaria"),
-        ("perch (J)", "perch (A)"),
-        ("Elmis", "Elmis adult (N=2)"),
-        ("reindeer dung", "reindeer"),
-    ],
-)
-def test_no_two_species_are_joined(row, column, load):
-    assert {row, column} < set(load(matrix(row, column, "detritus,0,0\n")).species)
-
-
-def test_a_name_typed_in_several_ways_is_one_species(load):
-    web = load("consumer,resource\nsnail,Alga sp.\nSnail,weed\nfish,snail\nfish,alga_sp\nA,a\n")
-    assert sorted(web.species) == ["A", "Alga sp.", "a", "fish", "snail", "weed"]
-
-
-def test_a_doubtful_pair_is_named(load):
-    web = load(matrix("Calanus", "Calanus glacialis", "detritus,0,0\n"))
-    assert "spell them alike (1): Calanus / Calanus glacialis" in notes(web)
-
-
 def test_the_codes_of_ecoweb(load):
     web = load("Title,,\nPond,snail,fish\nalga,1,-2\nweed,-1,0\nsnail,0,-1\n")
     assert diets(web) == {("snail", "alga"): 5, ("snail", "weed"): 5, ("fish", "snail"): 10}
@@ -185,61 +94,6 @@ def test_the_accounts_of_a_diet_table_are_no_species(load):
         "(1 - Sum),,0,-1E-4\n"
     )
     assert diets(web) == pytest.approx(POND) and len(web.species) == 4
-
-
-def test_repeated_labels(load):
-    web = load(",tuna,tuna,shark\nsquid,1,0,0\nkrill,0,1,0\ntuna,0,1,0\ntuna,0,0,1\nkrill,0,0,1\n")
-    assert set(diets(web)) == {
-        ("tuna (1)", "squid"),
-        *(("tuna (2)", "krill"), ("tuna (2)", "tuna (1)")),
-        *(("shark", "tuna (2)"), ("shark", "krill")),
-    }
-
-
-def test_a_blank_label_between_two_matches(load):
-    web = load(",a,,c\nleaf,1,1,0\na,0,0,1\nb,0,0,1\nc,0,0,0\n")
-    assert set(diets(web)) == {("a", "leaf"), ("b", "leaf"), ("c", "a"), ("c", "b")}
-
-
-@pytest.mark.parametrize(
-    ("write", "name"),
-    [(nx.write_graphml, "w.graphml"), (nx.write_gml, "w.gml"), (nx.write_pajek, "w.net")],
-)
-def test_graph_files(write, name, tmp_path):
-    write(pond(), tmp_path / name)
-    web = webworld.load(tmp_path / name)
-    assert diets(web) == POND and "target eats the source" in notes(web)
-    write(pond().reverse(), tmp_path / name)
-    assert diets(webworld.load(tmp_path / name, columns=("source", "target"))) == POND
-    write(pond().to_undirected(), tmp_path / name)
-    with pytest.raises(crn.ModelError, match="who eats whom"):
-        webworld.load(tmp_path / name)
-
-
-def test_a_flow_network(load):
-    web = load(PAJEK, "pond.paj")
-    assert diets(web) == POND
-    assert web.traits == {"biomass": {"alga": 9, "weed": 8, "snail": 7, "fish": 6}}
-
-
-def test_a_networkx_graph_with_its_numbers():
-    graph = pond()
-    graph.graph["temperature"], graph.nodes["fish"]["mass"] = 12, 16
-    graph.edges["snail", "fish"]["handling"] = 0.1
-    web = webworld.load(graph)
-    assert diets(web) == POND
-    assert web.traits == {
-        "temperature": 12,
-        "mass": {"fish": 16},
-        "handling": {("fish", "snail"): 0.1},
-    }
-
-
-def test_the_graph_of_a_web_loads_with_its_scores():
-    web = webworld.load("island-a")
-    graph = webworld.graph(web)
-    again = webworld.load(graph)
-    assert diets(again) == {k: v for k, v in diets(web).items() if graph.has_edge(*k[::-1])}
 
 
 @pytest.mark.parametrize(
@@ -303,17 +157,6 @@ def test_refusals_name_their_cause(name, text, message, load):
         load(text, name)
 
 
-def test_balance_from_the_command_line(load, tmp_path, capsys):
-    load(PAJEK, "pond.paj")
-    with warnings.catch_warnings(action="always"):
-        assert (
-            main(["convert", str(tmp_path / "pond.paj"), str(tmp_path / "p.toml"), "--balance"])
-            == 0
-        )
-    assert "resting point is stable" in capsys.readouterr().err
-    assert webworld.load(tmp_path / "p.toml").populations.min() >= 10
-
-
 @pytest.mark.parametrize("source", ["globalweb", "web-of-life", "gateway", "graphs"])
 def test_the_databases_load_with_no_option(source, shared):
     paths = sorted((shared / "food-webs" / source).iterdir())
@@ -362,34 +205,6 @@ def test_the_numbers_of_a_frames_columns_do_not_count_its_index(index):
     assert diets(webworld.load(frame.set_index("a"), columns=("a", "b"))) == expected
     frame.columns = ["consumer", "resource", "weight"]  # square, and yet no matrix
     assert diets(webworld.load(frame)) == expected
-
-
-def test_names_in_a_graph_are_never_taken_for_headings(load):
-    graph = nx.DiGraph([("source", "target", {"prey": 3, "predator": 4}), ("target", "c")])
-    web = load("\n".join(nx.generate_gml(graph)), "web.gml")
-    assert diets(web) == {("target", "source"): 10, ("c", "target"): 10}
-    with pytest.raises(crn.ModelError, match="source and target"):
-        webworld.load(graph, columns=("prey", "target"))
-    star = "*vertices 4\n1 weight\n*arcs\n1 2 1\n1 3 1\n1 4 1\n"
-    assert diets(load(star, "web.net")) == {(eater, "weight"): 10 for eater in "234"}
-
-
-def test_a_pajek_matrix_of_two_modes(load):
-    text = "*vertices 4 2\n1 alga\n2 weed\n3 snail\n4 fish\n*matrix\n3 0\n1 2\n"
-    expected = {("snail", "alga"): 7.5, ("snail", "weed"): 2.5, ("fish", "weed"): 10}
-    assert diets(load(text, "web.net")) == expected
-    with pytest.raises(crn.ModelError, match=":7: a row of this matrix needs 4 entries"):
-        load(text.replace("4 2", "4"), "web.net")
-
-
-def test_non_living_matter_is_eaten_whichever_way_the_arcs_point(load):
-    text = "*vertices 2\n1 mud\n2 worm\n*arcs\n2 1\n*partition ECO types\n2\n1\n"
-    assert diets(load(text, "web.paj", columns=("source", "target"))) == {("worm", "mud"): 10}
-
-
-def test_a_pajek_vector_needs_a_value_for_each_vertex(load):
-    with pytest.raises(crn.ModelError, match="'bio-masses' has 6 values for 7 vertices"):
-        load(PAJEK.replace("9\n8\n", "9\n"), "web.paj")
 
 
 def test_a_cheddar_column_that_is_left_out_is_reported(tmp_path):
