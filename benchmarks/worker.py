@@ -3,8 +3,10 @@
 import itertools
 import multiprocessing
 import os
+import pickle
 import resource
 import tempfile
+import threading
 import time
 import warnings
 from contextlib import suppress
@@ -19,6 +21,7 @@ from benchmarks.simulators import POINTS, SIMULATORS
 MOST_MEMORY = 6e9
 MOST_WAIT = 30  # times the CPU limit, for a process that hangs without working
 _SEEDS = itertools.count(1, 10_000)  # a job takes fewer consecutive seeds than that
+_PICKLING = threading.Lock()  # Python 3.11 can crash when two threads pickle the same objects
 
 
 class Failed(Exception):
@@ -90,7 +93,9 @@ class Worker:
             self.process = context.Process(target=_serve, args=(far_end, self.folder.name))
             self.process.start()
             far_end.close()
-            self.pipe.send((self.name, self.model, self.ode))
+            with _PICKLING:
+                message = pickle.dumps((self.name, self.model, self.ode))
+            self.pipe.send_bytes(message)
         if (setting, runs) not in self.warm:
             job = (setting, self.model.t_end * 1e-6, runs, 1, 1, {})
             before = self._usage()[0]
