@@ -36,7 +36,8 @@ def source(outline: Outline, lanes: int) -> str:
     by_lane.define(module, outline, lanes)
     if lanes == 1:
         define_restock(module, 1 + bool(outline.pools) + bool(outline.branches))
-    with module.function("advance", VOID, POINTER) as builder:
+    # LLVM spills vectors unaligned otherwise, and one that straddles a page can halve the speed.
+    with module.function("advance", VOID, POINTER, attributes="alignstack(64)") as builder:
         job = View(UNROLLED, builder.parameters[0])
         with builder.range(0, lanes) as lane, builder.when(job.run[lane] == NO_RUN):
             by_lane.serve(job, lane)
