@@ -13,7 +13,7 @@ import numpy as np
 from crn._errors import ModelError
 from crn._machine import usable_cores, usable_memory
 from crn._network import Network
-from crn._simulators.plan import APPROXIMATE_METHODS
+from crn._solvers.plan import APPROXIMATE_METHODS
 
 # Run numbers are multiplied to number random streams, and must not wrap around.
 MOST_RUNS = 2**56

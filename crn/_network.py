@@ -23,7 +23,7 @@ from crn._model.members import Members, declarations
 from crn._model.scaling import scaled
 from crn._model.validate import validate
 from crn._reaction import Reaction, Reactions, formula_text, name_text, plain_name
-from crn._simulators.plan import Planner
+from crn._solvers.plan import Planner
 
 
 class Network:
@@ -266,7 +266,7 @@ class Network:
         Returns:
             The LLVM code as text, with the model's names in comments.
         """
-        from crn._simulators.listing import listing
+        from crn._solvers.listing import listing
 
         return listing(self._model)
 

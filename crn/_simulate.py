@@ -9,14 +9,14 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from crn._analysis.steady.steady_state import SteadyState
-from crn._ensembles.ensemble import Ensemble
-from crn._ensembles.gather import gather
-from crn._ensembles.request import Request
-from crn._ensembles.stores import Summaries, Trajectories
 from crn._network import Network
 from crn._results.result import Result
 from crn._results.summary import Summary
-from crn._simulators.job import UNFINISHED
+from crn._run.ensemble import Ensemble
+from crn._run.gather import gather
+from crn._run.request import Request
+from crn._run.stores import Summaries, Trajectories
+from crn._solvers.job import UNFINISHED
 
 
 def simulate(

@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 
 from crn import _arguments as checked
 from crn._analysis.steady.steady_state import SteadyState
-from crn._ensembles.ensemble import Ensemble
-from crn._ensembles.gather import gather
-from crn._ensembles.request import Request
-from crn._ensembles.stores import Store, Summaries, Trajectories
 from crn._network import Network
 from crn._results.formats import require
 from crn._results.grid import STATISTICS, Grid
 from crn._results.result import Result
 from crn._results.sweep import Sweep
+from crn._run.ensemble import Ensemble
+from crn._run.gather import gather
+from crn._run.request import Request
+from crn._run.stores import Store, Summaries, Trajectories
 
 if TYPE_CHECKING:
     import xarray

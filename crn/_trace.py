@@ -9,9 +9,6 @@ import numpy as np
 
 from crn import _arguments as checked
 from crn._analysis.steady.steady_state import SteadyState
-from crn._ensembles.ensemble import Ensemble
-from crn._ensembles.pieces import Common, Piece
-from crn._ensembles.request import Request
 from crn._errors import ModelError, SimulationError
 from crn._limits import TRACED_FIRINGS
 from crn._lowering.graph import ONE_SLOT
@@ -19,8 +16,11 @@ from crn._lowering.lowered import Lowered
 from crn._network import Network
 from crn._results.result import Result
 from crn._results.trace import Trace
-from crn._simulators.exact.choice import EXACT_METHODS
-from crn._simulators.job import LOGGED, NO_FIRING
+from crn._run.ensemble import Ensemble
+from crn._run.pieces import Common, Piece
+from crn._run.request import Request
+from crn._solvers.job import LOGGED, NO_FIRING
+from crn._solvers.ssa.choice import EXACT_METHODS
 
 
 def trace(

@@ -6,10 +6,10 @@ from crn._cli.program import run
 from crn._cli.show import show_command
 from crn._cli.simulate import simulate_command
 from crn._cli.sweep import sweep_command
-from crn._ensembles.connection import connected
-from crn._ensembles.parallel import parallel
 from crn._machine import usable_cores
 from crn._progress import progress
+from crn._run.connection import connected
+from crn._run.parallel import parallel
 
 __all__ = [
     "analyze_command",

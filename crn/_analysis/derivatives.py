@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from crn._codegen.evaluator import Evaluator, Laws
 from crn._lowering.constants import run_step
 from crn._lowering.graph import SUM
 from crn._lowering.primitives import FLAT, PRIMITIVES
 from crn._model.expr import Expr
+from crn._system.evaluator import Evaluator, Laws
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -11,7 +11,6 @@ import numpy as np
 from crn import _arguments as checked
 from crn._analysis import derivatives
 from crn._analysis.outcomes import add_outcomes
-from crn._codegen.evaluator import Evaluator, Laws
 from crn._errors import ModelError, located
 from crn._lowering.channels import NONE
 from crn._lowering.constants import UNVARIED, check_requirements, evaluate_constants
@@ -21,7 +20,8 @@ from crn._lowering.names import Names, Source
 from crn._lowering.primitives import PRIMITIVES
 from crn._model.declarations import Model
 from crn._model.expr import Expr
-from crn._simulators.faults import refuse_if_continuous
+from crn._solvers.faults import refuse_if_continuous
+from crn._system.evaluator import Evaluator, Laws
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

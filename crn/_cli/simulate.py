@@ -21,12 +21,12 @@ from crn._cli.arguments import (
 )
 from crn._cli.program import Command, tell
 from crn._csv_reader import read_columns
-from crn._ensembles.request import Request
 from crn._errors import ModelError, located
 from crn._files import check_writable, files_read, free_name, is_stream, save_somewhere
 from crn._results import csv_file, formats
 from crn._results.outcome import Outcome
-from crn._simulators.plan import METHODS
+from crn._run.request import Request
+from crn._solvers.plan import METHODS
 from crn._sweep import swept_outcome
 
 _STANDARD_OUTPUT = "-"

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from crn._llvm import intervals
-from crn._llvm.intervals import Interval
+from crn._jit import intervals
+from crn._jit.intervals import Interval
 from crn._lowering.tables import TABLE_PRIMITIVES
 from crn._model.expr import ONE, ZERO, Expr, call, num
 from crn._model.operators import OPERATORS, Primitive

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from crn._llvm.intervals import Interval, hull
-from crn._llvm.values import FLOAT, INT, Array, Value
+from crn._jit.intervals import Interval, hull
+from crn._jit.values import FLOAT, INT, Array, Value
 from crn._model.expr import ZERO, call
 from crn._model.operators import Primitive
 

@@ -1,4 +1,4 @@
-"""The distributions that a formula may draw from. `_simulators/distributions.py` samples them."""
+"""The distributions that a formula may draw from. `_solvers/distributions.py` samples them."""
 
 from __future__ import annotations
 

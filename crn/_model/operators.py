@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from crn._llvm import intervals
-from crn._llvm.intervals import Interval, even, falling, rising, wave
-from crn._llvm.values import Value
+from crn._jit import intervals
+from crn._jit.intervals import Interval, even, falling, rising, wave
+from crn._jit.values import Value
 from crn._model.expr import ONE, ZERO, Expr, call, num, product, total
 
 # How tightly an operator binds.

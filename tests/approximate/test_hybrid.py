@@ -14,7 +14,7 @@ from support.distributions import (
 from support.workers import noted_workers
 
 import crn
-from crn._simulators.approximate import fallback
+from crn._solvers.leaping import fallback
 
 # Exact runs of these would take from minutes to years, so a test that ends has also leapt.
 ENZYME = """

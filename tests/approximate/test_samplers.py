@@ -7,11 +7,11 @@ import pytest
 from scipy import stats
 from support.distributions import FALSE_ALARM, Z, assert_distribution, assert_follows
 
-from crn._llvm import jit
-from crn._llvm.ir import Module
-from crn._llvm.values import FLOAT, INT, POINTER, VOID, Array
-from crn._simulators import samplers
-from crn._simulators.random import seed_key
+from crn._jit import jit
+from crn._jit.ir import Module
+from crn._jit.values import FLOAT, INT, POINTER, VOID, Array
+from crn._solvers.random import samplers
+from crn._solvers.random.generator import seed_key
 
 DRAWS = 200_000
 

@@ -8,7 +8,7 @@ import pytest
 from support.distributions import EXACT_METHODS
 
 import crn
-from crn._llvm import jit
+from crn._jit import jit
 
 SCRIPT = """
 import crn

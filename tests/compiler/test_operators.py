@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import crn
-from crn._codegen.evaluator import Evaluator
 from crn._formats.text import format_expr
 from crn._inspect.latex import Typesetter
 from crn._lowering.primitives import apply
 from crn._model.expr import call, name
 from crn._model.operators import OPERATORS, UNARY_FUNCTIONS
 from crn._model.scope import Scope
+from crn._system.evaluator import Evaluator
 
 FORMULAS = [f"{name}(x)" for name in UNARY_FUNCTIONS] + [
     *(f"x {sign} y" for sign in ("+", "-", "*", "/", "^", "<", "<=", ">", ">=", "==", "!=")),

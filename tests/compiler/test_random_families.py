@@ -8,9 +8,9 @@ from support.distributions import EXACT_METHODS, assert_distribution, final_stat
 from support.families import MOLECULES, draw_network
 
 import crn
-from crn._codegen.evaluator import Evaluator
 from crn._lowering.primitives import apply
 from crn._model.explicit import scalar_model
+from crn._system.evaluator import Evaluator
 
 
 class Twin:

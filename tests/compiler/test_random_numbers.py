@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from crn._llvm import jit
-from crn._llvm.ir import Module
-from crn._llvm.values import FLOAT, INT, POINTER, VOID, Array
-from crn._simulators.random import Generator, negative_log
+from crn._jit import jit
+from crn._jit.ir import Module
+from crn._jit.values import FLOAT, INT, POINTER, VOID, Array
+from crn._solvers.random.generator import Generator, negative_log
 
 MASK = 2**64 - 1
 

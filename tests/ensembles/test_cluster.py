@@ -74,7 +74,7 @@ def test_a_function_from_no_module_reaches_the_workers(cluster):
 
 def test_a_compiled_function_of_a_module_travels_by_name():
     pytest.importorskip("distributed")
-    from crn._ensembles.cluster import _packed
+    from crn._run.cluster import _packed
 
     (ess,) = webworld.network(webworld.load("island-a"))._model.functions.values()
     assert len(_packed(ess)) < 300
@@ -106,7 +106,7 @@ def test_errors_come_back_unchanged(cluster, text, kind):
 
 
 def test_another_release_on_the_workers_is_refused(cluster, monkeypatch):
-    monkeypatch.setattr("crn._ensembles.cluster.VERSION", "0")
+    monkeypatch.setattr("crn._run.cluster.VERSION", "0")
     with pytest.raises(crn.ModelError, match="same release"):
         crn.simulate(crn.load(SIR), 1, client=cluster.client)
 
@@ -173,8 +173,8 @@ def test_an_island_study_is_that_of_one_machine(cluster, variant):
 
 def test_an_empty_cluster_warns_and_a_lost_scheduler_is_an_error(tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("crn._ensembles.cluster._SECONDS_BEFORE_WARNING", 0.3)
-    monkeypatch.setattr("crn._ensembles.connection._SECONDS_TO_CONNECT", 3)
+    monkeypatch.setattr("crn._run.cluster._SECONDS_BEFORE_WARNING", 0.3)
+    monkeypatch.setattr("crn._run.connection._SECONDS_TO_CONNECT", 3)
     empty, heard = Cluster(tmp_path), []
 
     def lose_the_scheduler(message, *_):
@@ -194,7 +194,7 @@ def test_an_empty_cluster_warns_and_a_lost_scheduler_is_an_error(tmp_path, monke
 
 def test_a_missing_scheduler_is_a_clear_error(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("crn._ensembles.connection._SECONDS_TO_CONNECT", 0.3)
+    monkeypatch.setattr("crn._run.connection._SECONDS_TO_CONNECT", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(crn.ModelError, match="No dask scheduler answers"):

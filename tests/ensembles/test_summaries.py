@@ -13,8 +13,8 @@ from support.progress import on_progress
 import crn
 import crn.cli
 from crn._cli import main
-from crn._ensembles.moments import Tree, subtrees
-from crn._ensembles.pieces import Cutter, Done
+from crn._run.moments import Tree, subtrees
+from crn._run.pieces import Cutter, Done
 
 ROOT = Path(__file__).parents[2]
 SIR = ROOT / "examples" / "sir.crn"

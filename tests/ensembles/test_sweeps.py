@@ -10,7 +10,7 @@ from support.progress import on_progress
 
 import crn
 from crn._cli import main
-from crn._llvm import jit
+from crn._jit import jit
 
 xarray = pytest.importorskip("xarray")
 ROOT = Path(__file__).parents[2]
@@ -46,7 +46,7 @@ def test_new_points_compile_nothing(monkeypatch):
     net = crn.load(SIR)
     crn.sweep(net, {"beta": [1e-4]}, 10)
     loaded = set(jit._loaded)
-    monkeypatch.setattr("crn._simulators.plan.lower", None)
+    monkeypatch.setattr("crn._solvers.plan.lower", None)
     assert crn.sweep(net, GRID | {"gamma": [0, 1]}, 10)["S"].shape == (2, 3, 2, 1, 101)
     assert set(jit._loaded) == loaded
 
@@ -108,7 +108,7 @@ def test_a_bad_range_is_refused(vary, capsys):
     ],
 )
 def test_a_bad_grid_is_refused_before_any_run(grid, words, monkeypatch):
-    monkeypatch.setattr("crn._ensembles.gather._dispatch", None)
+    monkeypatch.setattr("crn._run.gather._dispatch", None)
     with pytest.raises(crn.ModelError, match=words):
         crn.sweep(crn.parse(DECAY), grid, 1)
 

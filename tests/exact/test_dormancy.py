@@ -5,7 +5,7 @@ import pytest
 from support.distributions import assert_distribution, final_states, master_equation
 
 import crn
-from crn._simulators.exact.tables import Tables
+from crn._solvers.ssa.tables import Tables
 
 TEXT = """
     set s = 0..2

@@ -14,7 +14,7 @@ from support.distributions import (
 from support.workers import noted_workers
 
 import crn
-from crn._simulators.exact import choice
+from crn._solvers.ssa import choice
 
 
 def shares(x, power, out, memory):

@@ -1,7 +1,7 @@
 import pytest
 
 import crn
-from crn._simulators.ode import markowitz, worker
+from crn._solvers.ode import markowitz, worker
 
 # Without it a simple model is solved in so few steps that the solver never changes its method.
 STIFF = "\nparameter stiff = 0\nstiff' = 1e6 * (1 - stiff)"

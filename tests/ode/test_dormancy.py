@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import crn
-from crn._simulators.ode import equations
+from crn._solvers.ode import equations
 
 # Patches open one by one as the stock grows, and the last never does.
 TEXT = """

@@ -9,7 +9,7 @@ from support.webs import three_levels
 import crn
 import webworld
 from crn._model.operators import UNARY_FUNCTIONS
-from crn._simulators.ode.system import System
+from crn._solvers.ode.system import System
 
 LAWS = [
     *(f"{name}(x * y)" for name in UNARY_FUNCTIONS if name != "acosh"),

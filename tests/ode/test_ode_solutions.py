@@ -12,8 +12,8 @@ from support.workers import noted_workers
 
 import crn
 import webworld
-from crn._llvm import jit
-from crn._simulators.ode import equations, trajectory
+from crn._jit import jit
+from crn._solvers.ode import equations, trajectory
 
 ROBERTSON = """
 species A = 1, B = 0, C = 0

@@ -7,7 +7,7 @@ from support.distributions import EXACT_METHODS, FALSE_ALARM, assert_follows
 from support.interrupts import interrupt_on_call
 
 import crn
-from crn._simulators.plan import Planner
+from crn._solvers.plan import Planner
 
 METHODS = [*EXACT_METHODS, "hybrid", "tau-leaping", "ode"]
 SIR = """

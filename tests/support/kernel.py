@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from crn._codegen.evaluator import Evaluator, Laws
 from crn._lowering.constants import evaluate_constants
 from crn._lowering.lowered import lower
 from crn._lowering.names import Names
+from crn._system.evaluator import Evaluator, Laws
 
 
 def _evaluated(net, method, values, time, slots_of):

@@ -16,5 +16,5 @@ def on_progress(monkeypatch, runs, action=lambda: signal.raise_signal(signal.SIG
     def bar(*_):
         yield report
 
-    monkeypatch.setattr("crn._ensembles.gather.progress_bar", bar)
+    monkeypatch.setattr("crn._run.gather.progress_bar", bar)
     return waiting

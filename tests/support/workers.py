@@ -1,6 +1,6 @@
 """Which kernels made a run, for tests that compare two ways to the same answer."""
 
-from crn._simulators.worker import KernelWorker
+from crn._solvers.worker import KernelWorker
 
 
 def noted_workers(monkeypatch):

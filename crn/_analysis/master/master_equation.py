@@ -17,7 +17,7 @@ from crn._analysis.master.state_space import StateSpace
 from crn._errors import ModelError
 from crn._network import Network
 from crn._progress import progress
-from crn._simulators.faults import whole_start
+from crn._solvers.faults import whole_start
 
 _PURPOSE = "the master equation"
 # Below this, rounding error could be as large as the bound.

@@ -15,7 +15,7 @@ from crn._analysis.steady.stretch import FADED, Stretch
 from crn._errors import ModelError, SimulationError
 from crn._lowering.graph import TIME_SLOT
 from crn._lowering.lowered import FIRST_SPECIES
-from crn._simulators.ode import trajectory
+from crn._solvers.ode import trajectory
 
 # How close the path must come to a stable state, and to one that it may only be passing.
 _CLOSE, _CLOSER = 1e-5, 1e-8

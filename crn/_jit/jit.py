@@ -1,0 +1,117 @@
+"""Turns LLVM text into callable machine code, through llvmlite and the disk cache."""
+
+import ctypes
+import hashlib
+import os
+import threading
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import llvmlite
+import llvmlite.binding as llvm
+
+from crn._errors import ModelError
+from crn._jit import code_cache
+
+# CRN_CPU restricts code to one of these levels, each named with the feature that it needs.
+_LEVELS = {"x86-64": "sse2", "x86-64-v2": "sse4.2", "x86-64-v3": "avx2", "x86-64-v4": "avx512dq"}
+_lock = threading.Lock()
+
+
+class Target(NamedTuple):
+    cpu: str
+    features: str
+    lanes: int  # doubles in the widest vector register
+
+
+class Library:
+    """Loaded machine code. It stays for the life of the process."""
+
+    def __init__(self, machine_code: bytes, target: Target) -> None:
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(target))
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
+        self._engine.finalize_object()
+        self._functions: dict[str, Callable[..., Any]] = {}
+        self._addresses: dict[str, int] = {}
+
+    def address(self, name: str) -> int:
+        if name not in self._addresses:
+            self._addresses[name] = self._engine.get_function_address(name)
+        return self._addresses[name]
+
+    def function(self, name: str, parameters: int) -> Callable[..., Any]:
+        """A function of addresses and integers, with no result. A call releases the GIL."""
+        if name not in self._functions:
+            prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * parameters)
+            self._functions[name] = prototype(self.address(name))
+        return self._functions[name]
+
+
+_loaded: dict[str, Library] = {}
+
+
+def host() -> Target:
+    return _target(os.environ.get("CRN_CPU", ""))
+
+
+@cache
+def _target(level: str) -> Target:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features()
+    except RuntimeError:  # LLVM cannot tell on every system
+        return Target("generic", "", 2)
+    if not level:
+        lanes = 8 if features.get("avx512dq") else 4 if features.get("avx2") else 2
+        return Target(llvm.get_host_cpu_name(), features.flatten(), lanes)
+    usable = [name for name, feature in _LEVELS.items() if features.get(feature)]
+    if level not in usable:
+        raise ModelError(
+            f"CRN_CPU is '{level}', which this processor cannot run. "
+            f"Unset it{', or choose from ' if usable else ''}{', '.join(usable)}."
+        )
+    return Target(level, "", {"x86-64-v4": 8, "x86-64-v3": 4}.get(level, 2))
+
+
+def load(source: str, optimise: bool = True) -> Library:
+    """Compile, unless this very text was compiled for this very processor before."""
+    target = host()
+    identity = (llvmlite.__version__, llvm.get_process_triple(), target, optimise, source)
+    key = hashlib.sha256(repr(identity).encode()).hexdigest()
+    with _lock:
+        if key not in _loaded:
+            machine_code = code_cache.read(key)
+            if machine_code is None:
+                machine_code = _compile(source, target, optimise)
+                code_cache.write(key, machine_code)
+            _loaded[key] = Library(machine_code, target)
+        return _loaded[key]
+
+
+def _machine(target: Target, optimise: bool = True) -> llvm.TargetMachine:
+    triple = llvm.get_process_triple()
+    return llvm.Target.from_triple(triple).create_target_machine(
+        cpu=target.cpu,
+        features=target.features,
+        opt=2 if optimise else 0,
+        reloc="static" if triple.startswith("x86") else "default",
+        codemodel="jitdefault",
+        jit=True,
+    )
+
+
+def _compile(source: str, target: Target, optimise: bool) -> bytes:
+    machine = _machine(target, optimise)
+    module = llvm.parse_assembly(source)
+    module.triple = machine.triple
+    module.data_layout = str(machine.target_data)
+    module.verify()
+    if optimise:
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        # Our vectors are explicit and our loops are short, so these only cost time.
+        options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+        passes = llvm.create_pass_builder(machine, options)
+        passes.getModulePassManager().run(module, passes)
+    return machine.emit_object(module)

@@ -1,0 +1,187 @@
+"""The tables of the leaping kernel.
+
+A *route* is a channel with one member of its pool and one option of its branch, so it has a fixed
+change of state. After the reactions come routes without noise: one for each rate rule, and one
+for time.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from crn._errors import ModelError
+from crn._jit.records import Record
+from crn._limits import EXPLICIT_REACTIONS
+from crn._lowering.channels import NONE, Choices
+from crn._lowering.graph import GIVEN, ONE_SLOT, TIME_SLOT
+from crn._lowering.indexing import spans
+from crn._lowering.lowered import Lowered
+from crn._solvers.leaping import factoring
+from crn._solvers.leaping.factoring import Factored, Reading
+from crn._solvers.leaping.layout import FACTORS, KERNEL, ROUTES
+
+# In place of a weight's slot: the route that is taken where all weights are 0, or a dead end.
+OTHERWISE, DEAD_END = -1, -2
+# Nodes whose derivatives do not fit in this many entries go without.
+_MOST_ENTRIES = 2**22
+
+
+def tables(lowered: Lowered) -> dict[str, Any]:
+    """They depend on no parameter or amount."""
+    channels, branches = lowered.channels, lowered.channels.branches
+    continuous, rules = np.array([*lowered.rate_rules, (TIME_SLOT, ONE_SLOT)]).T
+    watched = lowered.watched
+    factored = factoring.factor(lowered, np.concatenate([rules, branches.weights, watched]))
+    routes = _routes(lowered, factored, rules)
+    nodes, coefficient = factored.nodes, routes["coefficient"]
+    others = np.concatenate([branches.weights, watched, np.unique(routes["pool_total"])])
+    reading = Reading(lowered, nodes, rules, others)
+
+    weight = np.maximum(routes["weight"], ONE_SLOT)
+    weighed = reading.moving[weight] & (reading.formula[weight] | (weight < lowered.state_size))
+    is_rule = routes["channel"] >= len(channels.rates)
+    timed = reading.timed[coefficient]
+    bounded = timed | np.where(is_rule, reading.jumpy[coefficient], reading.rough[coefficient])
+    blind = reading.computed[coefficient] | reading.moving[weight]
+    blind |= routes["pool_total"] != ONE_SLOT
+    deferred = np.isin(routes["channel"], channels.deliveries.channel)
+    # Bounds stop at a function's outputs, which count as fixed.
+    roots = np.concatenate([coefficient[bounded], weight[weighed], watched, rules[:-1]])
+    cone = nodes.needed_by(np.unique(roots))
+    lists = {
+        "always": nodes.steps_for(others),
+        "bounded": np.flatnonzero(cone & reading.formula),
+        "givens": np.flatnonzero(cone & (nodes.template == GIVEN)),
+        "watched": watched,
+        "continuous": continuous,
+    }
+    effects = _effects(lowered, routes, continuous)
+    roles = reading.roles + factoring.BRACKETED * cone
+    roles[routes["factors"]] |= factoring.READ
+    fields = {
+        **routes,
+        **effects,
+        **lists,
+        **{f"{name}_count": len(slots) for name, slots in lists.items()},
+        "factors": routes["factors"].ravel(),
+        "traits": factoring.BOUNDED * bounded
+        + factoring.WEIGHED * weighed
+        + factoring.TIMED * timed
+        + factoring.BLIND * blind
+        + factoring.DEFERRED * deferred,
+        "roles": roles,
+        "grain": _grain(effects, roles),
+        "operand_start": nodes.operand_start,
+        "operands": nodes.operands,
+        "entry_room": lowered.state_size * 2
+        + min(_MOST_ENTRIES, lowered.state_size * int(np.sum(roles & factoring.SMOOTH != 0))),
+        "stale_weights": int((reading.timed & reading.computed)[branches.weights].any()),
+        "slot_count": len(nodes.template),
+        "species_end": lowered.species.stop,
+        "branch_start": branches.start,
+        "branch_weights": branches.weights,
+        "branch_species": branches.species,
+        "branch_count": len(branches.start) - 1,
+    }
+    catalogue = Record(ROUTES, **{name: fields.pop(name) for name in ROUTES.kinds})
+    return {"catalogue": catalogue, **{k: KERNEL.converted(k, v) for k, v in fields.items()}}
+
+
+def _lengths(choices: Choices) -> np.ndarray:
+    """By channel. One without a pool or a branch has 0."""
+    return np.append(np.diff(choices.start), 0)[choices.of_channel]
+
+
+def _routes(lowered: Lowered, factored: Factored, rules: np.ndarray) -> dict[str, Any]:
+    channels = lowered.channels
+    pools, branches = channels.pools, channels.branches
+
+    def extended(by_channel: np.ndarray, filler: Any) -> np.ndarray:
+        return np.concatenate([by_channel, np.full((len(rules), *by_channel.shape[1:]), filler)])
+
+    options = extended(_lengths(branches) + 1, 1)
+    counts = extended(_lengths(pools) + (pools.of_channel == NONE), 1) * options
+    if counts.sum() > EXPLICIT_REACTIONS:
+        raise ModelError(
+            f"An approximate method needs all {counts.sum():,} explicit reactions, which is over "
+            f"the limit of {EXPLICIT_REACTIONS:,}. Use an exact method."
+        )
+    channel = np.repeat(np.arange(len(counts)), counts)
+    member, option = np.divmod(spans(np.zeros_like(counts), counts), options[channel])
+    pool, branch = (extended(each.of_channel, NONE)[channel] for each in (pools, branches))
+    factors = extended(factored.factors, ONE_SLOT)[channel]
+    victim, pool_total, product, weight = np.full((4, len(channel)), ONE_SLOT)
+
+    pooled = pool != NONE
+    factors[pooled, -1] = victim[pooled] = pools.species[pools.start[pool[pooled]] + member[pooled]]
+    divided = pooled & ~extended(factored.per_member, False)[channel]
+    pool_total[divided] = channels.pool_totals[pool[divided]]
+    picked = option > 0
+    entry = branches.start[branch[picked]] + option[picked] - 1
+    product[picked], weight[picked] = branches.species[entry], branches.weights[entry]
+    rest = (branch != NONE) & ~picked
+    otherwise = channels.otherwise[channel[rest]]
+    product[rest] = np.maximum(otherwise, ONE_SLOT)
+    weight[rest] = np.where(otherwise == NONE, DEAD_END, OTHERWISE)
+    return {
+        "channel_count": len(counts),
+        "reaction_count": len(channels.rates),
+        # What must be awake, for a channel and for a route.
+        "needs": extended(factored.factors, ONE_SLOT)[:, :-1].ravel(),
+        "gates": np.column_stack([factors[:, -1], np.where(rest, ONE_SLOT, product)]).ravel(),
+        "first_route": np.append(0, np.cumsum(counts)),
+        "channel": channel,
+        "coefficient": np.concatenate([channels.rates, rules])[channel],
+        "factors": factors,
+        "victim": victim,
+        "pool_total": pool_total,
+        "product": product,
+        "branch": branch,
+        "weight": weight,
+    }
+
+
+def _effects(lowered: Lowered, routes: dict[str, Any], continuous: np.ndarray) -> dict[str, Any]:
+    """Each route's net changes, as compressed rows. A factor is listed even where it has none."""
+    channels, first, size = lowered.channels, routes["first_route"], lowered.state_size
+    every, repeats = np.arange(first[-1]), np.diff(first)[channels.channel]
+    first_rule = len(every) - len(continuous)
+    groups: list[tuple[Any, ...]] = [
+        (
+            spans(first[channels.channel], repeats),
+            np.repeat(channels.slot, repeats),
+            np.repeat(channels.change, repeats),
+        ),
+        (every, routes.pop("victim"), -1),
+        (every, routes.pop("product"), 1),
+        (every[first_rule:], continuous, 1),
+        (np.repeat(every, FACTORS), routes["factors"].ravel(), 0),
+    ]
+    route, slot, change = map(
+        np.concatenate, zip(*(np.broadcast_arrays(*group) for group in groups), strict=True)
+    )
+    real = slot != ONE_SLOT
+    pairs, which = np.unique(route[real] * size + slot[real], return_inverse=True)
+    net = np.bincount(which, change[real])
+    route, slot = np.divmod(pairs, size)
+    for ruled in slot[(net != 0) & (slot >= lowered.species.stop) & (route < first_rule)][:1]:
+        raise ModelError(
+            f"'{lowered.state_names[ruled]}' follows a rate rule, and reactions change it too, so "
+            "it is neither a count nor continuous. Write the rule as reactions, or use the ODE."
+        )
+    kept = (net != 0) | (routes["factors"][route] == slot[:, None]).any(1)
+    return {
+        "change_start": np.searchsorted(route[kept], np.arange(len(every) + 1)),
+        "change_slots": slot[kept],
+        "changes": net[kept],
+    }
+
+
+def _grain(effects: dict[str, Any], roles: np.ndarray) -> np.ndarray:
+    """The most that a firing takes from each slot, or half the most that one adds. It is 0 for a
+    slot that only accumulates."""
+    slots, changes = effects["change_slots"], effects["changes"]
+    grain, matters = np.zeros(len(roles)), roles & factoring.READ != 0
+    np.maximum.at(grain, slots, np.maximum(np.maximum(-changes, changes / 2), 1))
+    matters[slots[changes < 0]] = True
+    return grain * matters

@@ -1,0 +1,1 @@
+"""Random streams, and draws from distributions."""

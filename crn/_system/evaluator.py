@@ -1,0 +1,188 @@
+"""A network's compiled laws, joined to its tables and to working memory of their own."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Hashable
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from crn._errors import SimulationError
+from crn._jit import jit
+from crn._jit.records import Layout, Record, private_zeros
+from crn._lowering.graph import TIME_SLOT, Call, Nodes
+from crn._lowering.lowered import Lowered
+from crn._model.expr import Expr
+from crn._system.law_code import CALL, EVALUATOR, OBSERVER, bound_source, value_source
+from crn._system.numba_call import entry_point
+
+# Optimising takes far longer than this past a few thousand operators, and gains little.
+LARGEST_OPTIMISED = 4000
+
+
+@lru_cache(maxsize=256)
+def _library(
+    write: Callable[..., str], target: jit.Target, templates: tuple[Expr, ...], *details: Hashable
+) -> jit.Library:
+    source = write(templates, *details)
+    return jit.load(
+        source, optimise=sum(template.size for template in templates) <= LARGEST_OPTIMISED
+    )
+
+
+class Laws:
+    """A lowered network with numbers for its constants. Threads may share it."""
+
+    def __init__(self, lowered: Lowered, constants: np.ndarray, nodes: Nodes | None = None) -> None:
+        self.lowered = lowered
+        self.constants = constants
+        self.nodes = lowered.nodes if nodes is None else nodes
+        self.templates = tuple(lowered.graph.templates)
+        # Generated code reads `memory`: the constants of nodes, then those of users' functions.
+        inputs = [
+            each
+            for call in lowered.graph.calls
+            for each in call.inputs
+            if not isinstance(each, int)
+        ]
+        self.sources = np.concatenate([self.nodes.constants, *inputs])
+        self.memory = constants[self.sources]
+
+    @property
+    def node_constants(self) -> np.ndarray:
+        return self.memory[: len(self.nodes.constants)]
+
+    def private(self) -> Laws:
+        """A copy whose constants may be changed."""
+        own = copy.copy(self)
+        own.constants, own.memory = self.constants.copy(), private_zeros(len(self.memory))
+        own.memory[:] = self.memory
+        return own
+
+    def load(self, constants: np.ndarray) -> None:
+        self.constants[: len(constants)] = constants
+        self.constants.take(self.sources, out=self.memory, mode="clip")
+
+    @cached_property
+    def value_code(self) -> jit.Library:
+        return _library(value_source, jit.host(), self.templates)
+
+    @property
+    def bound_code(self) -> jit.Library:
+        return _library(bound_source, jit.host(), self.templates, self.lowered.timed_templates)
+
+    def initial_state(self) -> np.ndarray:
+        return self.lowered.initial_state(self.constants)
+
+
+class Evaluator:
+    """A value for every slot, and the means to compute nodes. One thread's own."""
+
+    def __init__(
+        self, laws: Laws, values: np.ndarray | None = None, layout: Layout = EVALUATOR, **more: Any
+    ) -> None:
+        """A subclass may bring longer `values`, and `more` fields of a longer `layout`."""
+        self.laws, nodes = laws, laws.nodes
+        self.values = private_zeros(len(nodes.template)) if values is None else values
+        self.low, self.high = (private_zeros(len(self.values)) for _ in range(2))
+        self._calls = [_call_record(laws, call) for call in laws.lowered.graph.calls]
+        self.record = Record(
+            layout,
+            **more,
+            values=self.values,
+            low=self.low,
+            high=self.high,
+            constants=laws.node_constants,
+            template=nodes.template,
+            operand_start=nodes.operand_start,
+            operands=nodes.operands,
+            constant_start=nodes.constant_start,
+            calls=[call.address for call in self._calls],
+        )
+
+    def evaluate(self, steps: np.ndarray) -> None:
+        """Compute nodes in order. `steps` is an int32 array, as from `Nodes.steps_for`."""
+        evaluate_all = self.laws.value_code.function("evaluate_all", 3)
+        evaluate_all(self.record.address, steps.ctypes.data, len(steps))
+        self.check()
+
+    def bound(self, steps: np.ndarray) -> None:
+        """The same for `low` and `high`."""
+        bound_all = self.laws.bound_code.function("bound_all", 3)
+        bound_all(self.record.address, steps.ctypes.data, len(steps))
+
+    def forget(self) -> None:
+        """Clear what users' functions remember, so that no run depends on the one before."""
+        for call, record in zip(self.laws.lowered.graph.calls, self._calls, strict=True):
+            record["memory"][:] = record["inputs"][:] = 0
+            self.values[call.head + 1 : call.head + 1 + call.outputs] = 0
+
+    def check(self) -> None:
+        if self._calls and (failed := self.record["failed_call"]):
+            self.record["failed_call"] = 0
+            call = self.laws.lowered.graph.calls[failed - 1]
+            raise SimulationError(
+                f"The function '{call.function}', which computes '{call.quantity}', raised an "
+                f"exception by time {self.values[TIME_SLOT]:g}. Call it from Python to see why."
+            )
+
+
+class Observer:
+    """Computes chosen slots from a state, in memory of its own so that no run is disturbed."""
+
+    def __init__(self, laws: Laws, slots: np.ndarray, steps: np.ndarray) -> None:
+        self.evaluator = Evaluator(laws)
+        self.function = laws.value_code.address("observe")
+        self.record = Record(
+            OBSERVER,
+            evaluator=self.evaluator.record,
+            steps=steps,
+            outputs=slots,
+            state_size=laws.lowered.state_size,
+            step_count=len(steps),
+            output_count=len(slots),
+        )
+
+    def observe(self, state: np.ndarray, out: np.ndarray) -> None:
+        """Both are contiguous float arrays."""
+        observe = self.evaluator.laws.value_code.function("observe", 3)
+        observe(self.record.address, state.ctypes.data, out.ctypes.data)
+        self.evaluator.check()
+
+
+def _call_record(laws: Laws, call: Call) -> Record:
+    function = laws.lowered.model.functions[call.function]
+    changing = 1 + sum(entry for entry in call.inputs if isinstance(entry, int))
+    earlier = [
+        each
+        for other in laws.lowered.graph.calls
+        if other.head < call.head
+        for each in other.inputs
+    ]
+    first = len(laws.nodes.constants) + sum(len(e) for e in earlier if not isinstance(e, int))
+    # The first input is always 1, so a function that has seen only zeros is stale.
+    inputs = private_zeros(changing)
+    constants = laws.memory[first:]
+    arguments, next_input, next_constant = [], inputs.ctypes.data + 8, constants.ctypes.data
+    for entry in call.inputs:
+        if isinstance(entry, int):
+            arguments += [next_input, entry]
+            next_input += 8 * entry
+        else:
+            arguments += [next_constant, len(entry)]
+            next_constant += 8 * len(entry)
+    template = laws.templates[laws.nodes.template[call.head]]
+    return Record(
+        CALL,
+        function=entry_point(function.function, call.function, tuple(k.op for k in template.args))[
+            0
+        ],
+        inputs=inputs,
+        constants=constants,
+        memory=private_zeros(function.memory),
+        arguments=arguments,
+        output_count=call.outputs,
+        memory_size=function.memory,
+    )
