@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from crn._errors import located
-from crn._files import read_text
+from crn._io.files import read_text
 
 # A spreadsheet's #N/A or #DIV/0! is no comment.
 _NO_DATA = re.compile(r"sep=|#(?![A-Z][A-Z/0]*[!?A]\s*([,;\t]|$))")

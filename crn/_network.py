@@ -13,9 +13,9 @@ from typing import Any
 
 from crn import _formats
 from crn._errors import ModelError
-from crn._files import atomic_path, checked_path
 from crn._formats import text as language
 from crn._formats.text.writer import quote
+from crn._io.files import atomic_path, checked_path
 from crn._lowering.constants import starting_values
 from crn._model.declarations import Declaration, Kind, Model, RateRule, member_name
 from crn._model.explicit import explicit_rules, refuse_computed

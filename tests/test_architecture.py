@@ -34,8 +34,8 @@ LAYERS = [
     {"_model"},
     {"_jit"},
     {"files", "_csv_reader"},
-    {"_tables"},
-    {"_files", "_literal", "_machine", "_progress"},
+    {"_io"},
+    {"_literal", "_machine", "_progress"},
     {"_errors", "_limits", "_version"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}

@@ -12,8 +12,8 @@ from crn._analysis.steady.linear_noise import LinearNoise
 from crn._analysis.steady.steady_state import SteadyState
 from crn._analysis.structure.stoichiometry import sum_text
 from crn._analysis.structure.structure import Structure
+from crn._io.table_output import printable, table_lines
 from crn._results.text_table import ROWS, left_out, table
-from crn._tables import printable, table_lines
 
 STRUCTURE = "Structure"
 STEADY_STATE = "Steady state"

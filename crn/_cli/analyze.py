@@ -19,7 +19,7 @@ from crn._cli.arguments import (
 )
 from crn._cli.program import Command
 from crn._errors import ModelError
-from crn._files import atomic_path, check_writable
+from crn._io.files import atomic_path, check_writable
 from crn._results import formats
 
 

@@ -6,7 +6,7 @@ from typer import Argument
 
 import crn
 from crn._cli.arguments import ModelPath, refuse_to_overwrite
-from crn._files import check_writable, files_read
+from crn._io.files import check_writable, files_read
 
 
 def convert(

@@ -22,7 +22,7 @@ from crn._cli.arguments import (
 from crn._cli.program import Command, tell
 from crn._csv_reader import read_columns
 from crn._errors import ModelError, located
-from crn._files import check_writable, files_read, free_name, is_stream, save_somewhere
+from crn._io.files import check_writable, files_read, free_name, is_stream, save_somewhere
 from crn._results import csv_file, formats
 from crn._results.outcome import Outcome
 from crn._run.request import Request

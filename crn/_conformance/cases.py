@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from crn._errors import ModelError, located, suggestion
-from crn._files import read_text
+from crn._io.files import read_text
 
 SUITES = ("semantic", "stochastic")
 LEVELS = ("l1v2", "l2v1", "l2v2", "l2v3", "l2v4", "l2v5", "l3v1", "l3v2")

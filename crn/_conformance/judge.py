@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 import crn
 from crn._conformance.cases import Case
 from crn._errors import located
-from crn._files import read_text
+from crn._io.files import read_text
 
 Outcome = Literal["passed", "refused", "wrong"]
 Array = NDArray[np.float64]

@@ -9,7 +9,7 @@ from typing import get_args
 
 from crn._conformance.cases import SUITES
 from crn._conformance.judge import Outcome, Verdict
-from crn._tables import table_lines
+from crn._io.table_output import table_lines
 
 _OUTCOMES = get_args(Outcome)
 _UNSUPPORTED = ("AlgebraicRule", "CSymbolDelay", "FastReaction", "fbc")

@@ -9,11 +9,11 @@ from crn._formats.text import writer
 from crn._formats.text.writer import format_domain, format_expr, format_name
 from crn._inspect.listing import Equation, Explicit, Listing, filter_of
 from crn._inspect.wrapping import packed, wrapped
+from crn._io.table_output import printable, table_lines
 from crn._model.declarations import Clause, Domain, Rule
 from crn._model.expr import ZERO, Expr, call, name, total
 from crn._model.laws import merged
 from crn._model.scope import indices_of
-from crn._tables import printable, table_lines
 
 
 def as_text(listing: Listing, width: int) -> str:

@@ -19,6 +19,7 @@ from crn._errors import located
 from crn._formats.text.writer import format_expr
 from crn._inspect.listing import refuse_too_long
 from crn._inspect.wrapping import packed, wrapped
+from crn._io.table_output import printable
 from crn._lowering.constants import starting_values
 from crn._model import laws
 from crn._model.constants import Constants
@@ -31,7 +32,6 @@ from crn._model.grounding import Grounder, full_name
 from crn._model.operators import ATOM, COMPARE, NOT, OPERATORS, OR, POWER, SIGN, TRUTHS
 from crn._model.simplify import Simplifier
 from crn._model.tallies import with_tallies
-from crn._tables import printable
 
 _WIDTH = 100
 _LONGEST_SUM = 100  # Python's compiler recurses once for each term

@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from crn._files import PathLike
+from crn._io.files import PathLike
+from crn._io.table_output import text_cell, write_blocks
 from crn._results.grid import Grid
-from crn._tables import text_cell, write_blocks
 
 _BLOCK_CELLS = 100_000
 

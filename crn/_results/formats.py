@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from crn._errors import ModelError, located
-from crn._files import PathLike, checked_path, is_stream
+from crn._io.files import PathLike, checked_path, is_stream
 
 DATA = (".csv", ".nc")
 PICTURES = (".png", ".pdf", ".svg")

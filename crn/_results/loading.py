@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from crn._files import PathLike, checked_path
+from crn._io.files import PathLike, checked_path
 from crn._results import netcdf_file
 from crn._results.ends import Ends
 from crn._results.outcome import Provenance

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from crn._errors import ModelError, suggestion
-from crn._files import PathLike, atomic_path
+from crn._io.files import PathLike, atomic_path
 from crn._model.declarations import is_tally
 from crn._results import csv_file, formats, frames, netcdf_file, plots, text_table
 from crn._results.grid import Grid

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from crn._tables import html_table, table_lines
+from crn._io.table_output import html_table, table_lines
 
 ROWS = 40
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from crn._files import PathLike
+from crn._io.files import PathLike
 from crn._results import formats, plots, text_table
 from crn._results.grid import Grid
 from crn._results.outcome import Outcome

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from crn._formats.text.writer import format_expr
+from crn._io.table_output import printable, table_lines
 from crn._lowering.graph import GIVEN, SUM, is_slot, numbers_of
 from crn._lowering.lowered import Lowered
 from crn._model.declarations import Model
@@ -15,7 +16,6 @@ from crn._model.expr import Expr, name
 from crn._solvers.plan import Planner
 from crn._solvers.ssa.direct_unrolled import Unrolled
 from crn._system.law_code import bound_source, value_source
-from crn._tables import printable, table_lines
 
 _SLOTS = 200
 _USERS = 4

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from crn import _limits
 from crn._errors import ModelError, located
-from crn._files import read_text
 from crn._formats.pasted import Speller
 from crn._formats.sbml.composition import local_file, self_contained
+from crn._io.files import read_text
 
 # Comments and quoted text come first, so that nothing inside them is touched.
 _INERT = r'(?P<inert>/\*.*?\*/|```.*?```|(?://|#)[^\n]*|"[^"\n]*")'

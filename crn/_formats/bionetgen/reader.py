@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import cast
 
 from crn._errors import located, suggestion
-from crn._files import read_text
 from crn._formats.bionetgen import formulas
 from crn._formats.bionetgen.laws import Law, named_law
 from crn._formats.bionetgen.mratio import MRATIO, with_ratios
 from crn._formats.bionetgen.tables import Tables
 from crn._formats.pasted import Speller
+from crn._io.files import read_text
 from crn._model.declarations import Clause, Domain, IndexSet, Kind, Model, Quantity, Rule, Side
 from crn._model.expr import Expr, name, total
 

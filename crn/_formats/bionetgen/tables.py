@@ -7,8 +7,8 @@ from collections.abc import Collection
 from pathlib import Path
 
 from crn._errors import ModelError, located
-from crn._files import read_text
 from crn._formats.text.tables import TableStatement, table
+from crn._io.files import read_text
 from crn._model.declarations import Table
 
 _INDEX = r"(?P<index>\w+)(?:\(\))?"

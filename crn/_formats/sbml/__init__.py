@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from crn._files import UNICODE_LINE_ENDS, atomic_path, read_text
+from crn._io.files import UNICODE_LINE_ENDS, atomic_path, read_text
 from crn._model.declarations import Model
 
 

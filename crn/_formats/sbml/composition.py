@@ -15,8 +15,8 @@ import libsbml
 
 from crn import _limits
 from crn._errors import located
-from crn._files import read_text
 from crn._formats.sbml.document import describe, first_fault, open_document
+from crn._io.files import read_text
 
 
 def is_composed(document: Any) -> bool:

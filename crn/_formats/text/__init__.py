@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from crn._files import atomic_path, read_text
 from crn._formats.text.draft import Data
 from crn._formats.text.reader import parse, parse_pieces
 from crn._formats.text.writer import dumps, format_expr, refuse_hidden_functions
+from crn._io.files import atomic_path, read_text
 from crn._model.declarations import Model
 
 __all__ = ["Data", "dumps", "format_expr", "parse", "parse_pieces", "read", "write"]

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from crn import _formats
 from crn._errors import ModelError, located
-from crn._files import read_text
 from crn._formats.text.draft import Data, Draft
 from crn._formats.text.grammar import FORMAT
 from crn._formats.text.tokens import Statement, numbered_lines, statements
+from crn._io.files import read_text
 from crn._model.declarations import Declaration, Model
 
 _VERSION = re.compile(r"\s*format\s+([0-9]{1,15})")

@@ -11,8 +11,8 @@ from collections.abc import Iterable, Iterator
 
 from crn import _limits
 from crn._errors import ModelError, located
-from crn._files import unix_lines
 from crn._formats.pasted import Speller
+from crn._io.files import unix_lines
 from crn._model.checks import too_deep
 
 END = ""

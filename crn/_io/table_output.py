@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
-from crn._files import PathLike, atomic_path
+from crn._io.files import PathLike, atomic_path
 from crn._literal import spreadsheet_text
 
 _WIDEST = 60  # a longer cell shifts the rest of its own row only
