@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from crn import _arguments as checked
-from crn._analysis import derivatives
 from crn._analysis.outcomes import add_outcomes
 from crn._errors import ModelError, located
 from crn._lowering.channels import NONE
@@ -21,7 +20,8 @@ from crn._lowering.primitives import PRIMITIVES
 from crn._model.declarations import Model
 from crn._model.expr import Expr
 from crn._solvers.faults import refuse_if_continuous
-from crn._system.evaluator import Evaluator, Laws
+from crn._system.evaluator import Laws
+from crn._system.system import System
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -61,8 +61,6 @@ class AutonomousModel:
         self.outputs = {n: s for n, s, _ in outputs if s.constant or not timed[s.number]}
         slots = [ONE_SLOT if s.constant else s.number for s in self.outputs.values()]
         self.output_slots = np.array(slots, int)
-        self.rate_steps = lowered.nodes.steps_for(np.unique(self.factors))
-        self.steps = np.union1d(self.rate_steps, lowered.nodes.steps_for(slots))
 
     def at(self, values: Mapping[str, Any] | None) -> Kinetics:
         return Kinetics(self, self.names.overrides(checked.overrides(values)))
@@ -94,10 +92,10 @@ class Kinetics:
                     "honour. Give numbers for what is drawn, with values= (--set)."
                 )
         check_requirements(model.lowered, self.laws.constants, UNVARIED)
-        self._evaluator = Evaluator(self.laws)
-        state = self.laws.initial_state()
-        self._evaluator.values[: len(state)] = state
-        self.start = state[FIRST_SPECIES:]
+        self.start = self.laws.initial_state()[FIRST_SPECIES:]
+        slots = np.append(model.factors, model.output_slots)
+        self._system = system = System.of(self.laws, slots)
+        self._rates, self._whole = map(system.tape.program_for, (model.factors.ravel(), slots))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Machine code cannot be pickled, so it is made again."""
@@ -105,11 +103,11 @@ class Kinetics:
 
     def rates(self, amounts: np.ndarray) -> np.ndarray:
         """Of the outcomes."""
-        values = self._values(amounts, self.model.rate_steps)
+        values = self._system.compute(self._rates, amounts)
         if self.model.is_plain:
             return values[self.model.factors[0]]
         each, member, share = values[self.model.factors]
-        return derivatives.chained(each, member * share)
+        return _product(each, member * share)
 
     def drift(self, amounts: np.ndarray) -> np.ndarray:
         return self.model.changes @ self.rates(amounts)
@@ -124,21 +122,21 @@ class Kinetics:
         rough = np.array([n > SUM and _is_rough(t) for n, t in enumerate(self.laws.templates)])
         off = ~nodes.depending_on(np.flatnonzero(rough[nodes.template]))[factors].any(axis=0)
         # A smooth formula that is 0 at unrelated amounts of every size is 0 everywhere.
+        program = self._system.tape.program_for(factors[:, off].ravel())
         for size in (1, *np.geomspace(1e-30, 1e30, 20)):
             amounts = nudged(np.full(len(self.start), size), 0.5)
-            values = self._values(amounts, nodes.steps_for(np.unique(factors[:, off])))
+            values = self._system.compute(program, amounts)
             off[off] = (values[factors[:, off]] == 0).any(axis=0)
             if not off.any():
                 break
         return off
 
     def outputs(self, amounts: np.ndarray) -> np.ndarray:
-        values = self._values(amounts, self.model.steps)
-        return _read(self.model.outputs.values(), values, self.laws.constants)
+        return _read(self.model.outputs.values(), self._values(amounts), self.laws.constants)
 
     def read(self, amounts: np.ndarray, sources: list[Source]) -> np.ndarray:
-        steps = self.laws.nodes.steps_for([s.number for s in sources if not s.constant])
-        return _read(sources, self._values(amounts, steps), self.laws.constants)
+        program = self._system.tape.program_for([s.number for s in sources if not s.constant])
+        return _read(sources, self._system.compute(program, amounts), self.laws.constants)
 
     def derivatives(
         self, amounts: np.ndarray, varied: np.ndarray, wanted: np.ndarray | None = None
@@ -148,36 +146,26 @@ class Kinetics:
         At an amount of 0 a derivative is the limit from above, which `if(X > 0, ...)` would hide.
         A rate that falls to 0 more slowly than the amount has an infinite one.
         """
-        from scipy.sparse import diags_array
-
-        def seeds(mask: np.ndarray) -> csr_array:
-            shape = (len(self._evaluator.values), len(mask))
-            return _without_zeros(diags_array(1.0 * mask, offsets=-FIRST_SPECIES, shape=shape))
-
-        steps, count = self.model.steps, len(self.model.channels)
-        absent, values = varied & (amounts == 0), self._values(amounts, steps)
-        functions = derivatives.of_functions(self._evaluator)
-        found = self._readout(values, wanted) @ self._chain(functions, seeds(varied & ~absent))
+        system, count = self._system, len(self.model.channels)
+        absent, values = varied & (amounts == 0), self._values(amounts)
+        differences = system.differences(FIRST_SPECIES + np.flatnonzero(varied))
+        found = self._readout(values, wanted) @ system.by_state(varied & ~absent, differences)
         if absent.any():
             traces = [np.where(absent, trace, amounts) for trace in _TRACES]
-            far, near = (abs(self._values(each, steps)) for each in traces)
+            far, near = (abs(self._values(each)) for each in traces)
             lasting, sides = ~(near < 0.9 * far), []
             for each in traces:
-                readout = self._readout(self._values(each, steps) * lasting, wanted)
-                sides.append(readout @ self._chain(functions, seeds(absent)))
+                readout = self._readout(self._values(each) * lasting, wanted)
+                sides.append(readout @ system.by_state(absent, differences))
             limit = _limit(*sides)
             found += limit + self._jumps(amounts, traces, absent, limit)
         return Derivatives(found[:count], found[count:])
 
     def effects(self, amounts: np.ndarray, constant: int) -> list[np.ndarray]:
         """The derivatives by a constant of the rates, the initial amounts and the outputs."""
-        from scipy.sparse import csr_array
-
-        model, values = self.model, self._values(amounts, self.model.steps)
-        changes = derivatives.of_constants(self.laws, constant, list(self.overrides))
-        direct = derivatives.by_constants(self._evaluator, model.steps, changes, constant)
-        functions = derivatives.of_functions(self._evaluator)
-        slots = self._chain(functions, csr_array(direct[:, None])).toarray()[:, 0]
+        model, values = self.model, self._values(amounts)
+        found = self._system.by_parameters([constant], self.overrides)
+        slots, changes = (each.toarray()[:, 0] for each in found)
         rates = (self._readout(values, None) @ slots)[: len(model.channels)]
         return [rates, changes[model.lowered.starts], _read(model.outputs.values(), slots, changes)]
 
@@ -195,20 +183,12 @@ class Kinetics:
         places = rows[read], slots[read] - FIRST_SPECIES
         return csr_array((np.full(read.sum(), np.inf), places), limit.shape)
 
-    def _chain(self, functions: csr_array, seeds: csr_array) -> csr_array:
-        """How every slot changes, at the state that was last evaluated."""
-        partials = derivatives.by_operands(self._evaluator, self.model.steps) + functions
-        total = term = seeds
-        while (term := partials @ term).nnz:
-            total = total + term
-        return total
-
     def _readout(self, values: np.ndarray, wanted: np.ndarray | None) -> csr_array:
         """The derivatives of the rates, and then of the outputs, by the slots that give them."""
         from scipy.sparse import csr_array
 
         model, count, outputs = self.model, len(self.model.channels), len(self.model.outputs)
-        others = derivatives.chained(*(values[np.roll(model.factors, n, 0)] for n in (1, 2)))
+        others = _product(*(values[np.roll(model.factors, n, 0)] for n in (1, 2)))
         data = np.append(
             (others if wanted is None else np.where(wanted, others, 0)).T,
             np.full(outputs, wanted is None),
@@ -217,11 +197,8 @@ class Kinetics:
         places = np.append(model.factors.T, model.output_slots)
         return _without_zeros(csr_array((data, places, starts), (count + outputs, len(values))))
 
-    def _values(self, amounts: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        values = self._evaluator.values
-        values[FIRST_SPECIES : FIRST_SPECIES + len(amounts)] = amounts
-        self._evaluator.evaluate(steps)
-        return values
+    def _values(self, amounts: np.ndarray) -> np.ndarray:
+        return self._system.compute(self._whole, amounts)
 
 
 def refuse_unless_plain_jumps(model: Model, purpose: str) -> None:
@@ -247,6 +224,12 @@ def _is_rough(template: Expr) -> bool:
     """Whether it may bend or jump."""
     primitives = [(PRIMITIVES.get(term.op), term.args) for term in template.walk() if term.args]
     return any(not p or p.stepwise or any(p.corners(*args)) for p, args in primitives)
+
+
+@np.errstate(all="ignore")
+def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """It is 0 where either factor is, even if the other is undefined."""
+    return np.where((a == 0) | (b == 0), 0, a * b)
 
 
 def _read(sources: Any, slots: np.ndarray, constants: np.ndarray) -> np.ndarray:

@@ -1,16 +1,18 @@
 """Computes a lowered network's constants from its parameters and the user's overrides."""
 
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from crn._errors import ModelError, UnrunnableError
 from crn._lowering.binding import Binder
-from crn._lowering.graph import Step, numbers_of
+from crn._lowering.graph import Graph, Step, leaf, numbers_of
 from crn._lowering.lowered import Lowered
 from crn._lowering.primitives import apply
 from crn._model.declarations import STORED, Model
+from crn._model.expr import ONE, Expr
 from crn._model.tallies import with_tallies
 
 # From a distribution's name, each draw's identity and the parameters: the draws by run.
@@ -79,6 +81,34 @@ def steps_after(
             steps.append(step)
             changed[step.targets] |= ~held[step.targets]
     return steps, np.flatnonzero(changed)
+
+
+def unfolded(
+    lowered: Lowered, sources: Collection[int], pinned: Collection[int]
+) -> tuple[Lowered, np.ndarray]:
+    """The steps that follow from some constants as a graph of nodes, and each constant's slot.
+
+    The first slots after time and 1 must be given the constants' values.
+    """
+    graph = Graph()
+    graph.new_constants(lowered.graph.constants)
+    slots = graph.given(len(lowered.graph.constants))
+    is_pinned = np.isin(np.arange(len(slots)), list(pinned))
+    for step in steps_after(lowered, sources, pinned, draws=False)[0]:
+        targets, inputs = np.atleast_1d(step.targets), [leaf("slot", slots[n]) for n in step.inputs]
+        if step.op == "sum":
+            terms = slots[step.inputs[0]]
+            ones = np.full(len(terms), graph.constant(ONE))
+            nodes = graph.sums(len(targets), np.asarray(step.detail), terms, ones)
+        elif step.op == "call":
+            nodes = graph.call(str(step.detail), str(step.detail), inputs, len(targets))
+        elif step.op == "draw":
+            continue
+        else:
+            formula = inputs[0] if step.op == "copy" else Expr(step.op, tuple(inputs))
+            nodes = numbers_of(graph.formula(formula, len(targets)), len(targets))
+        slots[targets] = np.where(is_pinned[targets], slots[targets], nodes)
+    return replace(lowered, graph=graph, nodes=graph.nodes()), slots
 
 
 def constants_by_run(

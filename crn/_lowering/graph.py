@@ -87,6 +87,10 @@ class Call(NamedTuple):
     outputs: int
     inputs: tuple[np.ndarray | int, ...]  # for each: its constants, or how many operands it takes
 
+    @property
+    def constants(self) -> list[np.ndarray]:
+        return [each for each in self.inputs if not isinstance(each, int)]
+
 
 class Nodes(NamedTuple):
     """Every slot's template, operands and constants, the last two as compressed rows."""

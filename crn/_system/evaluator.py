@@ -41,18 +41,19 @@ class Laws:
         self.nodes = lowered.nodes if nodes is None else nodes
         self.templates = tuple(lowered.graph.templates)
         # Generated code reads `memory`: the constants of nodes, then those of users' functions.
-        inputs = [
-            each
-            for call in lowered.graph.calls
-            for each in call.inputs
-            if not isinstance(each, int)
-        ]
+        inputs = [each for call in lowered.graph.calls for each in call.constants]
         self.sources = np.concatenate([self.nodes.constants, *inputs])
         self.memory = constants[self.sources]
 
     @property
     def node_constants(self) -> np.ndarray:
         return self.memory[: len(self.nodes.constants)]
+
+    def memory_of(self, call: Call) -> range:
+        """Where in `memory` the constant inputs of a user's function are."""
+        earlier = (other for other in self.lowered.graph.calls if other.head < call.head)
+        first = len(self.nodes.constants) + sum(len(c) for each in earlier for c in each.constants)
+        return range(first, first + sum(map(len, call.constants)))
 
     def private(self) -> Laws:
         """A copy whose constants may be changed."""
@@ -155,16 +156,9 @@ class Observer:
 def _call_record(laws: Laws, call: Call) -> Record:
     function = laws.lowered.model.functions[call.function]
     changing = 1 + sum(entry for entry in call.inputs if isinstance(entry, int))
-    earlier = [
-        each
-        for other in laws.lowered.graph.calls
-        if other.head < call.head
-        for each in other.inputs
-    ]
-    first = len(laws.nodes.constants) + sum(len(e) for e in earlier if not isinstance(e, int))
     # The first input is always 1, so a function that has seen only zeros is stale.
     inputs = private_zeros(changing)
-    constants = laws.memory[first:]
+    constants = laws.memory[laws.memory_of(call).start :]
     arguments, next_input, next_constant = [], inputs.ctypes.data + 8, constants.ctypes.data
     for entry in call.inputs:
         if isinstance(entry, int):

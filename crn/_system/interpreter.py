@@ -2,8 +2,9 @@
 
 import operator
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import cache, partial, reduce
 
+from crn._jit import jit
 from crn._jit.intervals import Interval, multiply
 from crn._jit.ir import Builder, Module
 from crn._jit.records import Layout, View
@@ -23,6 +24,19 @@ MACHINE = Layout(
     int32s="outputs",
     sizes="state_size output_count",
 )
+
+
+def library() -> jit.Library:
+    """The interpreter by itself. The ODE solver's code has a copy of its own."""
+    return compiled(jit.host(), define_values, define_services)
+
+
+@cache
+def compiled(target: jit.Target, *parts: Callable[[Module], None]) -> jit.Library:
+    module = Module()
+    for define in parts:
+        define(module)
+    return jit.load(str(module))
 
 
 def define_values(module: Module, lanes: int = 1) -> None:

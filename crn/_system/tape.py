@@ -26,7 +26,7 @@ from crn._model.expr import Expr
 LONG_SUM, CALL = 2, 3
 _LONG = 12
 _FORMS = [(op, each.arity or 2) for op, each in PRIMITIVES.items() if op != "guarded"]
-FORMS = dict(enumerate([*_FORMS, ("add", 3), ("mul", 3)], CALL + 1))
+FORMS = dict(enumerate([*_FORMS, ("add", 3), ("mul", 3), ("guarded", 3)], CALL + 1))
 _OPCODES = {form: opcode for opcode, form in FORMS.items()}
 _ARITIES = np.array([0] * (CALL + 1) + [arity for _, arity in FORMS.values()])
 BLANKS = tuple(Expr("slot", (), n) for n in range(4))
@@ -54,8 +54,7 @@ class Tape:
     def __init__(self, lowered: Lowered) -> None:
         self.nodes = nodes = lowered.nodes
         self.first_constant = len(nodes.template)
-        inputs = [each for call in lowered.graph.calls for each in call.inputs]
-        fixed = sum(len(each) for each in inputs if not isinstance(each, int))
+        fixed = sum(len(each) for call in lowered.graph.calls for each in call.constants)
         self.size = self.first_constant + len(nodes.constants) + fixed
         self.literals: dict[float, int] = {}
         self._chunks = [np.zeros((0, 6), np.int64)]
@@ -118,15 +117,19 @@ class Tape:
         wanted = [False] * (CALL + 1) + [op in ops for op, _ in FORMS.values()]
         return np.array(wanted)[self.graph.template]
 
-    def differentiate(self, chosen: np.ndarray) -> Edges:
-        """Adds the partial derivatives between a mask of cells, but for users' functions'."""
-        rows, nodes = self.rows, self.nodes
+    def differentiate(self, chosen: np.ndarray) -> None:
+        """Adds the partial derivatives between a mask of cells, but for users' functions'.
+
+        The program `partials` then computes them, and `edges` says which cell holds which.
+        """
+        rows, nodes, first_partial = self.rows, self.nodes, self.size
         levels = np.zeros(self.size, np.int64)
         levels[rows[:, RESULT]] = rows[:, LEVEL]
         sums = np.flatnonzero(chosen[: self.first_constant] & (nodes.template == SUM))
         counts = nodes.operand_start[sums + 1] - nodes.operand_start[sums]
         weights = self.first_constant + spans(nodes.constant_start[sums], counts)
-        groups = [(np.repeat(sums, counts), nodes.operands_of(sums), weights)]
+        sums, terms = np.repeat(sums, counts), nodes.operands_of(sums)
+        groups = [(sums, terms, weights), (sums, weights, terms)]
         for op, cells in list(self.by_operator(chosen)):
             rules = PRIMITIVES[op].derivative(*BLANKS[: cells.shape[1]])
             for column, rule in enumerate(rules, 1):
@@ -136,7 +139,9 @@ class Tape:
         kept = np.flatnonzero(chosen[operands])
         kept = kept[np.argsort(levels[owners[kept]], kind="stable")]
         columns = (each[kept].astype(np.int32) for each in (owners, operands, partials))
-        return Edges(*columns, levels[owners[kept]])  # type: ignore[call-arg]
+        self.edges = Edges(*columns, levels[owners[kept]])  # type: ignore[call-arg]
+        self.differentiated = chosen
+        self.partials = self.program(np.arange(self.size) >= first_partial)
 
     def program(
         self, chosen: np.ndarray, any_order: bool = False, results: Sequence[int] | np.ndarray = ()

@@ -9,7 +9,10 @@ from support.webs import three_levels
 import crn
 import webworld
 from crn._model.operators import UNARY_FUNCTIONS
-from crn._solvers.ode.system import System
+from crn._solvers.ode.equations import equations_of
+from crn._solvers.ode.kernel import kernel
+from crn._solvers.ode.memory import newton_record
+from crn._system.system import System
 
 LAWS = [
     *(f"{name}(x * y)" for name in UNARY_FUNCTIONS if name != "acosh"),
@@ -19,8 +22,32 @@ LAWS = [
 ]
 
 
+class Solver:
+    """The right-hand side and the Jacobian, as the solver works them out."""
+
+    def __init__(self, laws):
+        self.equations = equations_of(laws.lowered)
+        self.slots, self.derivatives = self.equations.rhs[:2]
+        self.system = System(laws.private(), self.equations.tape, kernel(), owns=True)
+        self.system.values[: laws.lowered.state_size] = laws.initial_state()
+        self.start = self.system.values[self.slots]
+
+    def derivative(self, x):
+        self.system.values[self.slots] = x
+        return self.system.compute(self.equations.fields["whole"])[self.derivatives]
+
+    def jacobian(self, x):
+        self.derivative(x)
+        chain, newton = self.equations.chain, newton_record(self.equations)
+        arguments = self.system.record, self.equations.tape.partials, newton
+        kernel().function("jacobian", 3)(*(each.address for each in arguments))
+        matrix = np.zeros((len(x), len(x)))
+        matrix[chain.rows, chain.columns] = newton["entries"][chain.entries]
+        return matrix
+
+
 def system_of(net):
-    return System(net._planner.plan("ode").laws)
+    return Solver(net._planner.plan("ode").laws)
 
 
 def differences(system, x):

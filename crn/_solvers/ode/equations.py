@@ -44,10 +44,10 @@ class Equations:
         if follows.jumps.any():
             flow &= cut(graph, follows.jumps).needed_by(outputs)
         self.roots = choose_roots(tape, follows, used, lowered.watched)
-        whole, first_partial = np.pad(used, (0, tape.size - len(used))), tape.size
+        whole = np.pad(used, (0, tape.size - len(used)))
         whole[self.roots.gates[:, 2:]] = True
         denominators = _denominators(tape, flow)
-        self.edges = tape.differentiate(flow)
+        tape.differentiate(flow)
         self._moving = flow & follows.moving
         self._blocks = self._plan_differences()
         self.padding = padding = -len(slots) % WIDTH
@@ -56,25 +56,25 @@ class Equations:
         self.outputs = [np.arange(call.outputs) + call.head + 1 for call in calls]
         self.sleeps = bool(calls) and len(slots) >= FEWEST_TO_PRUNE
         self.first_weight = tape.reserve(len(lowered.nodes.operands) * self.sleeps)
-        cost = 20 + 2 * len(slots) + flow_program["row_count"] + len(self.edges.owners) // 2
+        cost = 20 + 2 * len(slots) + flow_program["row_count"] + len(tape.edges.owners) // 2
         self.fields = _converted(
             SOLVER,
             whole=tape.program(whole),
             flow=flow_program,
-            partials=tape.program(np.arange(tape.size) >= first_partial),
+            partials=tape.partials,
             slots=np.append(slots, [spare] * padding),
             derivatives=np.append(derivatives, [spare] * padding),
             strays=self.rhs.strays,
             denominators=denominators,
             denominator_count=len(denominators),
-            edges=np.stack(self.edges[:3], 1),
+            edges=np.stack(tape.edges[:3], 1),
             components=np.pad(
                 _components(lowered.channels, slots, lowered.state_size), (0, padding)
             ),
             size=len(slots),
             padded=len(slots) + padding,
             stray_count=len(self.rhs.strays),
-            edge_count=len(self.edges.owners),
+            edge_count=len(tape.edges.owners),
             rhs_cost=cost + sum(_CALL_COST + _OUTPUT_COST * call.outputs for call in calls),
             is_timed=bool(flow[TIME_SLOT]),
             **self._root_fields(),
@@ -82,7 +82,7 @@ class Equations:
 
     @cached_property
     def chain(self) -> Chain:
-        edges, size, budget = self.edges, self.tape.size, self._budget
+        edges, size, budget = self.tape.edges, self.tape.size, self._budget
         edges = Edges(*(each[self._moving[edges.operands]] for each in edges))
         chain = None
         if self._blocks is not None:

@@ -8,8 +8,9 @@ from crn._errors import SimulationError
 from crn._lowering.graph import TIME_SLOT
 from crn._solvers.faults import describe_inputs, no_branch, remedy_for_undefined
 from crn._solvers.ode.equations import equations_of
-from crn._solvers.ode.system import System
+from crn._solvers.ode.kernel import kernel
 from crn._system.evaluator import Laws
+from crn._system.system import System
 
 # A variable explodes if its relative growth rate, times the time elapsed, is over this.
 _EXPLOSIVE = 1e9
@@ -25,14 +26,14 @@ class Diagnosis:
         self._laws, self._lowered, self.state = laws, laws.lowered, state
         self._equations = equations_of(laws.lowered)
         self._when = f"at time {state[TIME_SLOT]:.6g}"
-        self._system = system = System(laws)
+        self._system = System(laws.private(), self._equations.tape, kernel(), owns=True)
         self._elapsed = state[TIME_SLOT] - began
-        system.state[:] = state
-        self._slots, self.derivatives = system.slots, system.derivative(state[system.slots])
+        self._system.values[: len(state)] = state
+        self._slots = self._equations.rhs.slots
+        self.derivatives = self._derivatives_at(state[self._slots])
         rules = np.array([node for _, node in self._lowered.rate_rules], np.int64)
         self._nodes = np.append(self._lowered.channels.rates, rules)
-        system.machine.run(self._equations.tape.program_for(self._nodes))
-        self._values = system.machine.values.copy()
+        self._values = self._system.compute(self._equations.tape.program_for(self._nodes)).copy()
         self._rates = self._values[self._nodes]
 
     def undefined(self) -> SimulationError | None:
@@ -73,7 +74,7 @@ class Diagnosis:
 
         def pull(position: float) -> float:
             x[variable] = position
-            return float(direction * self._system.derivative(x)[variable])
+            return float(direction * self._derivatives_at(x)[variable])
 
         before = x[variable]
         beyond = before + direction * _REACH * tolerances[variable]
@@ -120,6 +121,11 @@ class Diagnosis:
             f"{self._describe(int(np.argmin(losses)))} keeps consuming it. The ODE uses a `rate` "
             "as written. To stop at 0, give a law that vanishes with its reactant."
         )
+
+    def _derivatives_at(self, x: np.ndarray) -> np.ndarray:
+        self._system.values[self._slots] = x
+        values = self._system.compute(self._equations.fields["whole"])
+        return values[self._equations.rhs.derivatives]
 
     def _explosion(self, variable: int) -> SimulationError:
         return SimulationError(

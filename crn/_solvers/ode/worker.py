@@ -23,10 +23,11 @@ from crn._solvers.ode.equations import equations_of
 from crn._solvers.ode.error_control import LEAST_FLOOR
 from crn._solvers.ode.faults import Diagnosis
 from crn._solvers.ode.kernel import kernel, lane_kernel, root_kernel
+from crn._solvers.ode.memory import newton_record, pruning_fields
 from crn._solvers.ode.switching import stiff_limit
-from crn._solvers.ode.system import Machine, newton_record, pruning_fields
 from crn._solvers.worker import KernelWorker
 from crn._system.evaluator import Laws
+from crn._system.system import System
 
 RTOL = 1e-8
 _LEAST_RTOL = 1e-15
@@ -61,7 +62,7 @@ class OdeWorker(KernelWorker):
         super().__init__(laws, job, ANY_AMOUNT)
         fields, state_size, cells = equations.fields, laws.lowered.state_size, equations.tape.size
         size, padded, roots = fields["size"], fields["padded"], fields["root_count"]
-        searcher = Machine(self.laws) if roots else self.evaluator
+        searcher = self._system() if roots else self.evaluator
         searcher.low[:] = searcher.high[:] = math.nan  # which users' functions keep
         self.evaluators.append(searcher)
         vectors = {name: private_zeros(padded) for name in _VECTORS.split()}
@@ -99,12 +100,15 @@ class OdeWorker(KernelWorker):
             effects=np.zeros(cells if roots else 0, np.int32),
         )
 
-    def equip(self, job: Job) -> tuple[Machine, Any]:
-        """With the interpreter, so that nothing is compiled."""
-        return Machine(self.laws, owns=True), Machine(self.laws, self._recording, job.slots)
+    def _system(self, program: Record | int = 0, outputs: Any = (), owns: bool = False) -> System:
+        return System(self.laws, self.equations.tape, kernel(), program, outputs, owns)
 
-    def equip_agenda(self) -> tuple[Machine, int]:
-        return Machine(self.laws, self.equations.event_program), kernel().address("evaluate_all")
+    def equip(self, job: Job) -> tuple[System, Any]:
+        """With the interpreter, so that nothing is compiled."""
+        return self._system(owns=True), self._system(self._recording, job.slots)
+
+    def equip_agenda(self) -> tuple[System, int]:
+        return self._system(self.equations.event_program), kernel().address("evaluate_all")
 
     def take_up(self, batch: Batch, spares: list[Any]) -> None:
         """Runs that cannot differ are copies of the first."""
@@ -127,7 +131,7 @@ class OdeWorker(KernelWorker):
         inputs = [program["inputs"] for program in (record["flow"], self._recording)]
         shared = np.union1d(np.arange(record["state_size"]), np.concatenate(inputs))
         names = (*lanes.VECTORS, "scales", "last_denominators")
-        machine = Machine(self.laws)
+        machine = self._system()
         machine.record["values"] = values = private_zeros(count * cells)
         return lane_kernel().function("advance", 1), Record(
             lanes.LANES,
