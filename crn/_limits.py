@@ -1,6 +1,7 @@
 """Limits that turn a runaway input into a quick refusal. `docs/limits.md` lists them."""
 
 FILE_BYTES = 256 * 2**20
+TABLE_CELLS = 20_000_000
 NESTING = 100
 DEFINITION_DEPTH = 200
 EXPRESSION_SIZE = 200_000

@@ -33,7 +33,7 @@ LAYERS = [
     {"_formats"},
     {"_model"},
     {"_jit"},
-    {"files", "_csv_reader"},
+    {"files"},
     {"_io"},
     {"_literal", "_machine", "_progress"},
     {"_errors", "_limits", "_version"},

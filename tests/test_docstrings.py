@@ -15,7 +15,14 @@ import crn.cli
 import webworld
 
 # Objects of other classes come from functions.
-CONSTRUCTED = (crn.Network, crn.Reaction, crn.Function, webworld.Web, webworld.Measurements)
+CONSTRUCTED = (
+    crn.Network,
+    crn.Reaction,
+    crn.Function,
+    crn.files.Table,
+    webworld.Web,
+    webworld.Measurements,
+)
 
 
 def public_callables():

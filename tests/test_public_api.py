@@ -17,7 +17,7 @@ import webworld._cli
 
 LISTING = Path(__file__).with_name("public_api.txt")
 # Objects of other classes come from functions, so their constructors are no promise.
-CONSTRUCTED = (crn.Network, crn.Reaction, crn.Function, webworld.Web)
+CONSTRUCTED = (crn.Network, crn.Reaction, crn.Function, crn.files.Table, webworld.Web)
 
 
 def signature(function):

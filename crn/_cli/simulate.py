@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from typer import Option
@@ -20,8 +20,8 @@ from crn._cli.arguments import (
     refuse_to_overwrite,
 )
 from crn._cli.program import Command, tell
-from crn._csv_reader import read_columns
 from crn._errors import ModelError, located
+from crn._io.columns import read_columns
 from crn._io.files import check_writable, files_read, free_name, is_stream, save_somewhere
 from crn._results import csv_file, formats
 from crn._results.outcome import Outcome
@@ -181,15 +181,13 @@ def _sized(network: crn.Network, size: str | None) -> crn.Network:
 
 
 def _values_by_run(path: str) -> dict[str, Any]:
-    def columns(header: Sequence[str], _: object) -> range:
-        # pandas and R write a first column of row labels, with no heading.
-        labelled = len(header) > 1 and not header[0] and header[1]
-        return range(1 if labelled else 0, len(header))
-
-    names, rows = read_columns(path, columns)
+    columns = read_columns(path)
+    # pandas and R write a first column of row labels, with no heading.
+    first = int(len(columns.headings) > 1 and not columns.headings[0])
+    names = columns.headings[first:]
     if not all(names) or len(set(names)) < len(names):
         raise located(path, "the first line must name each column, once.")
-    return dict(zip(names, rows.T, strict=True))
+    return {name: columns.numbers(k) for k, name in enumerate(names, first)}
 
 
 def _start(source: str, network: crn.Network, values: dict[str, float]) -> Any:

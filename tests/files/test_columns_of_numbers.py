@@ -1,14 +1,16 @@
 """The CSV files that give a table its points, and each run its values."""
 
+import numpy as np
 import pytest
 
 import crn
-from crn._csv_reader import read_columns
+from crn._io.columns import read_columns
 
 
 def read(folder, text):
     (folder / "d.csv").write_text(text, "utf-8")
-    return read_columns(str(folder / "d.csv"), lambda first, _: range(len(first)))[1].tolist()
+    columns = read_columns(str(folder / "d.csv"))
+    return np.transpose([columns.numbers(k) for k in range(len(columns.headings))]).tolist()
 
 
 @pytest.mark.parametrize(

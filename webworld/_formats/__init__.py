@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crn import ModelError
-from crn.files import suggestion
-from webworld._formats import edges, graphs, sheets, survey, toml
+from crn.files import read_tables, suggestion
+from webworld._formats import edges, graphs, survey, toml
 from webworld._formats.cheddar import read_cheddar
 from webworld._formats.matrix import read_matrix
 from webworld._formats.pajek import read_pajek
-from webworld._formats.table import Table, read_table
+from webworld._formats.table import Table, frame_table, read_table
 from webworld._web import SCORE, Web, checked
 
 if TYPE_CHECKING:
@@ -131,7 +131,7 @@ def _read_survey(
         return edges.read_edges(table, layout)
 
     if _is_a(source, "pandas", "DataFrame"):
-        return read(sheets.frame_table(source, is_list=columns is not None))
+        return read(frame_table(source, is_list=columns is not None))
     if not isinstance(source, Path):
         found = graphs.read_graph_object(source, columns)
     elif source.is_dir():
@@ -139,7 +139,7 @@ def _read_survey(
     elif source.suffix.lower() in _GRAPHS:
         found = _GRAPHS[source.suffix.lower()](source, columns)
     elif source.suffix.lower() == ".xlsx":
-        tables = sheets.read_workbook(source)
+        tables = {title: Table(cells) for title, cells in read_tables(source).items()}
         title = _likely_sheet(tables)
         found = read(tables.pop(title))
         found.note(f"Read the sheet '{title}', and not the others", list(tables))

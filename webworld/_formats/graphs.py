@@ -7,13 +7,12 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from crn import ModelError
-from crn.files import read_text
+from crn import ModelError, files
 from webworld._formats import labels
 from webworld._formats.direction import against
 from webworld._formats.edges import Columns, Layout, find_layout, read_edges
 from webworld._formats.survey import Survey
-from webworld._formats.table import cell_text, table_of
+from webworld._formats.table import Table
 
 _NOT_TRAITS = ("id", "label", "name", "source", "target", "x", "y", "z", "directed", "multigraph")
 
@@ -21,7 +20,7 @@ _NOT_TRAITS = ("id", "label", "name", "source", "target", "x", "y", "z", "direct
 def read_graph_file(path: Path, columns: Columns | None) -> Survey:
     import networkx
 
-    text, is_gml = read_text(path), path.suffix.lower() == ".gml"
+    text, is_gml = files.read_text(path), path.suffix.lower() == ".gml"
     try:
         with warnings.catch_warnings(action="ignore"):
             if is_gml:
@@ -59,8 +58,7 @@ def read_graph(graph: Any, source: str, columns: Columns | None) -> Survey:
     edges = list(graph.edges(data=True))
     keys = _keys([data for *_, data in edges])
     rows = [[names[a], names[b], *(data.get(key) for key in keys)] for a, b, data in edges]
-    table = table_of(source, [["source", "target", *keys], *rows], numbered=False)
-    table.labelled = True
+    table = Table(files.Table(source, [["source", "target", *keys], *rows]), labelled=True)
     layout = find_layout(table, columns) if columns else Layout(table.rows[0], 1, 0, assumed=True)
     if layout is None or {layout.consumer, layout.resource} != {0, 1}:
         raise table.error("the columns of a graph are source and target, the consumer first.")
@@ -77,7 +75,8 @@ def read_graph(graph: Any, source: str, columns: Columns | None) -> Survey:
 def _label(node: Any, data: dict[str, Any]) -> str:
     # Programs number their nodes, as 3 or n3, and keep the name in an attribute.
     is_id = re.fullmatch(r"[nv]?\d+(\.0)?", str(node))
-    return (is_id and cell_text(data.get("name") or data.get("label"))) or cell_text(node)
+    name, own = files.Table("", [[data.get("name") or data.get("label"), node]]).rows[1]
+    return name if is_id and name else own
 
 
 def _keys(attributes: list[dict[Any, Any]]) -> list[str]:

@@ -1,27 +1,15 @@
-"""Tables of text cells, and delimited files as spreadsheets and people write them."""
+"""A table's rows as the readers of webs need them, and what was chosen while reading it."""
 
-import csv
-import io
-import os
 import re
 import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from crn import ModelError
-from crn.files import read_text
+from crn import ModelError, files
 
-MOST_CELLS = 5_000_000
-
-_DELIMITERS = ("\t", ";", ",", "|", " ")
-_MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "?")
-_NUMBER = re.compile(r"[+\-−]?(\d[\d.,' ]*|[.,]\d+)([eE][+\-−]?\d+)? ?%?")
-_GROUPED = re.compile(r"([+-]?(?!0)\d{1,3}([.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
-_COMMENT = re.compile(r"(?m)^(#+|%)( [^\n]*)?$|^##[^\n]*")
+_LARGEST_FRAME = 20_000_000  # cells
 
 
 class Row(NamedTuple):
@@ -41,23 +29,29 @@ class Row(NamedTuple):
         return next((cells.index(heading) for heading in headings if heading in cells), None)
 
 
-@dataclass
 class Table:
-    """The rows of a file, sheet or DataFrame that hold anything but a comment."""
+    """The rows of a file, sheet or DataFrame that hold anything."""
 
-    source: str
-    rows: list[Row]
-    delimiter: str = ","
-    labelled: bool = False  # the first row is known to be the header, and a matrix has row labels
-    lenient: bool | None = None  # None where the user has no such option
-    remarks: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
-
-    @property
-    def name(self) -> str:
-        return Path(self.source).stem
+    def __init__(self, cells: files.Table, *, labelled: bool = False) -> None:
+        self.cells = cells
+        self.source = cells.source
+        self.name = Path(cells.source).stem
+        self.labelled = labelled  # the first row is the header, and a matrix has row labels
+        self.lenient: bool | None = None  # None where the user has no such option
+        self.remarks: dict[str, list[str]] = defaultdict(list)
+        filled = {line: [k for k, x in enumerate(row) if x] for line, row in cells.rows.items()}
+        if not any(filled.values()):
+            raise self.error("the table is empty.")
+        # A sheet's table need not start in its first column.
+        margin = min(columns[0] for columns in filled.values() if columns)
+        self.rows = [
+            Row(line, row[margin : filled[line][-1] + 1], len(row) - margin)
+            for line, row in cells.rows.items()
+            if filled[line]
+        ]
 
     def error(self, message: str, row: Row | None = None) -> ModelError:
-        return ModelError(f"{self.source}{f':{row.line}' if row and row.line else ''}: {message}")
+        return self.cells.error(message, row.line if row else None)
 
     def doubt(self, problem: str, row: Row, remedy: str, what: str = "") -> None:
         """Refuse what could be read in two ways, or if `lenient`, report the `remedy`."""
@@ -74,7 +68,7 @@ class Table:
             if len(row.cells) > len(header.cells):
                 raise self.error(
                     f"this row has {len(row.cells)} cells and the header {len(header.cells)}. Put"
-                    f" quotes round a name or a number that holds {self.delimiter!r}.",
+                    " quotes round a name or a number that holds the delimiter.",
                     row,
                 )
         return rows
@@ -87,20 +81,8 @@ class Table:
         It may be negative if `signed`, and a bound such as <0.01 counts as a value if `bounded`.
         """
         cell = row.cell(column)
-        if is_missing(cell):
-            return None
-        if cell.casefold() in ("true", "false"):
-            return float(cell.casefold() == "true")
-        text = cell.removeprefix("<").strip() if bounded else cell
-        try:
-            if not is_number(text):
-                raise ValueError
-            value = float(self._plain(text, row)) / (100 if cell.endswith("%") else 1)
-        except ValueError:
-            raise self.error(
-                f"'{cell[:40]}' in column {column + 1} is not a number.", row
-            ) from None
-        if not abs(value) < 1e100 or (value < 0 and not signed):
+        value = self.cells.number(cell.removeprefix("<").strip() if bounded else cell, row.line)
+        if value is not None and (not abs(value) < 1e100 or (value < 0 and not signed)):
             raise self.error(f"'{cell[:40]}' must be a finite number of 0 or more.", row)
         return value
 
@@ -111,108 +93,45 @@ class Table:
         except ModelError:
             return [None] * len(rows)
 
-    def _plain(self, cell: str, row: Row) -> str:
-        digits = re.sub(r"(?<=\d)[' ](?=\d{3})| ?%", "", cell).replace("−", "-")
-        marks = re.findall("[.,]", digits)
-        if grouped := _GROUPED.fullmatch(digits):
-            if len(marks) > 1:
-                return f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}"
-            # One mark before three digits may part thousands, unless the file shows otherwise.
-            usual = "," if self.delimiter == ";" and marks == [","] else "."
-            if set(marks) != (self._decimal_marks or {usual}):
-                raise self.error(
-                    f"'{cell}' may have a decimal mark or a thousands separator. Write numbers"
-                    " with a decimal point and no separator.",
-                    row,
-                )
-        return digits.replace(",", ".")
 
-    @cached_property
-    def _decimal_marks(self) -> set[str]:
-        """The marks of those numbers that can be read in only one way."""
-        clear = re.compile(r"[\d.,' ]*([.,])(\d{1,2}|\d{4,}) ?%?|0([.,])\d+")
-        matches = (clear.fullmatch(cell.lstrip("+-−")) for row in self.rows for cell in row.cells)
-        return {match[1] or match[3] for match in matches if match}
+def read_table(path: Path) -> Table:
+    return Table(files.read_tables(path)[""])
 
 
-def read_table(path: str | os.PathLike[str]) -> Table:
-    table, text = Table(os.fspath(path), []), _COMMENT.sub("", read_text(path))
-    if sum(map(text.count, "\n\t;,| ")) > MOST_CELLS:
-        raise table.error(f"the table is larger than the limit of {MOST_CELLS:,} cells.")
-    declared = re.match(r'\s*"?sep=(.)"?\n', text, re.IGNORECASE)
-    if declared:
-        text = "\n" * declared[0].count("\n") + text[declared.end() :]
-    table.delimiter = declared[1] if declared and declared[1] != '"' else _likely_delimiter(text)
-    try:
-        table.rows = _split(text, table.delimiter)
-    except csv.Error as error:
-        raise table.error(f"this is not a table: {error}. Check its quotes.") from None
-    if not table.rows:
-        raise table.error("the file is empty.")
-    return table
+def frame_table(frame: Any, is_list: bool) -> Table:
+    """A DataFrame under its header. Its index is the first column, unless it only counts rows.
 
-
-def table_of(source: str, values: Sequence[Sequence[Any]], *, numbered: bool = True) -> Table:
-    """A table of Python values. Messages give a row's number if it is `numbered`."""
-    width = max(map(len, values))
-    rows = [_row(line * numbered, row, width) for line, row in enumerate(values, 1)]
-    rows = [row for row in rows if row.cells]
-    if not rows:
-        raise ModelError(f"{source}: the table is empty.")
-    # A sheet's table need not start in its first column.
-    margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in rows)
-    return Table(source, [Row(row.line, row.cells[margin:], width - margin) for row in rows])
-
-
-def _row(line: int, values: Sequence[Any], width: int) -> Row:
-    cells = [cell_text(value) for value in values]
-    while cells and not cells[-1]:
-        cells.pop()
-    return Row(line, cells, width)
+    Where it is known to be a list of links, its columns keep their positions, and the index
+    follows them if it has a name.
+    """
+    if frame.size > _LARGEST_FRAME:
+        raise ModelError(f"the DataFrame is larger than the limit of {_LARGEST_FRAME:,} cells.")
+    if frame.empty:
+        raise ModelError("the DataFrame is empty.")
+    if frame.index.nlevels > 1:  # as groupby leaves the two ends of a link
+        frame = frame.reset_index(allow_duplicates=True)
+    header, numeric = list(frame.columns), [kind.kind in "biuf" for kind in frame.dtypes]
+    rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    index, is_counter = list(frame.index), frame.index.dtype.kind in "iu"
+    if is_list and frame.index.name is not None:
+        header = [*header, frame.index.name]
+        rows = [[*row, label] for label, row in zip(index, rows, strict=True)]
+    elif not is_list and (all(numeric) or not is_counter):
+        if is_counter and index == list(range(len(header))):
+            index = header  # a square matrix with labels on its columns alone
+        header = [frame.index.name, *header]
+        rows = [[label, *row] for label, row in zip(index, rows, strict=True)]
+    return Table(files.Table("DataFrame", [header, *rows]), labelled=True)
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell)) or cell.casefold() in ("true", "false")
+    return files.cell_kind(cell) == "number"
 
 
 def is_missing(cell: str) -> bool:
-    return cell.casefold() in _MISSING
+    return files.cell_kind(cell) == "missing"
 
 
 def folded(label: str) -> str:
     """A label without its case, spaces and punctuation, which programs change freely."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", label).casefold())
-
-
-def _split(text: str, delimiter: str) -> list[Row]:
-    if delimiter != " ":  # in strict mode, a space after a closing quote is an error
-        text = re.sub(rf'"[ \xa0]+(?={re.escape(delimiter)}|\n|$)', '"', text)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    rows = [_row(reader.line_num, raw, len(raw)) for raw in reader]
-    return [row for row in rows if row.cells]
-
-
-def cell_text(value: Any) -> str:
-    cell = "" if value is None else str(value)
-    cell = cell.removesuffix(".0") if isinstance(value, float) else cell
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", cell))
-    return " ".join(cell.split())
-
-
-def _likely_delimiter(text: str) -> str:
-    """The one that splits the most lines into equally many cells. Spaces are the last resort."""
-    sample = "\n".join(text[:1_000_000].strip().split("\n")[:200])
-
-    def agreement(delimiter: str) -> int:
-        try:
-            lines = list(
-                csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True)
-            )
-        except csv.Error:
-            return 0
-        widths = Counter(len(cells) for cells in lines if len(cells) > 1)
-        return max(widths.values(), default=0)
-
-    best = max(_DELIMITERS[:-1], key=agreement)
-    return best if agreement(best) > 1 or best in sample else " "

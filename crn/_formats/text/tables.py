@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from crn._csv_reader import read_columns
 from crn._errors import located, suggestion
 from crn._formats.text.expressions import Expressions
+from crn._io.columns import read_columns
 from crn._model.declarations import Table
 
 
@@ -47,7 +46,8 @@ def table(declared: TableStatement, points: Any) -> Table:
         path = (
             Path(where.rpartition(":")[0]).parent / points if points is declared.points else points
         )
-        points, where = read_columns(str(path), partial(_columns, name))[1], str(path)
+        columns, where = read_columns(str(path)), str(path)
+        points = np.transpose([columns.numbers(k) for k in _columns(name, columns.headings, where)])
     elif hasattr(points, "columns"):
         points = points.iloc[:, list(_columns(name, [*map(str, points.columns)], where))]
     elif hasattr(points, "items"):
