@@ -37,8 +37,10 @@ class Columns:
         """The values of a column in which none may be missing."""
         values = []
         for line, cells in self.rows.items():
-            if (value := self.table.number(cells[column], line)) is None:
-                found = f"'{cells[column]}'" if cells[column] else "an empty cell"
+            cell = cells[column]
+            is_text = cell_kind(cell) == "text" and "inf" not in cell.casefold()
+            if is_text or (value := self.table.number(cell, line)) is None:
+                found = f"'{cell[:40]}'" if cell else "an empty cell"
                 raise self.table.error(f"expected a number, but found {found}.", line)
             values.append(value)
         return values
