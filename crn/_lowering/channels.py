@@ -29,6 +29,15 @@ class Choices(NamedTuple):
     weights: np.ndarray
     of_channel: np.ndarray  # each channel's row, or NONE
 
+    @property
+    def rows(self) -> np.ndarray:
+        """The pool or branch that each entry belongs to."""
+        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
+
+    def lengths(self, default: int) -> np.ndarray:
+        """How many entries each channel's row has, or `default` if it has no row."""
+        return np.append(np.diff(self.start), default)[self.of_channel]
+
 
 class Deliveries(NamedTuple):
     """Bursts and delayed products, in order of channel."""

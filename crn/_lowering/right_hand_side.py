@@ -33,7 +33,7 @@ def add_right_hand_side(
     graph: Graph, channels: Channels, rate_rules: Sequence[tuple[int, int]]
 ) -> RightHandSide:
     ruled, rules = np.array(rate_rules, np.int64).reshape(-1, 2).T
-    totals = _weight_totals(graph, channels.branches)
+    totals = weight_totals(graph, channels.branches)
     groups = [
         _net_changes(channels),
         _Terms(ruled, rules, 1),
@@ -62,7 +62,7 @@ def _net_changes(channels: Channels) -> _Terms:
     return _Terms(slots, channels.rates[firing], net[net != 0])
 
 
-def _nodes(graph: Graph, bound: Expr, size: int) -> np.ndarray:
+def add_nodes(graph: Graph, bound: Expr, size: int) -> np.ndarray:
     """A network that needs none of these nodes gets no code for their template either."""
     return numbers_of(graph.formula(bound), size) if size else np.zeros(0, np.int64)
 
@@ -71,30 +71,30 @@ def _add_up(graph: Graph, size: int, owners: np.ndarray, terms: np.ndarray) -> n
     return graph.sums(size, owners, terms, np.full(len(terms), graph.constant(ONE)))
 
 
-def _rows(choices: Choices) -> np.ndarray:
-    """The pool or branch that each entry belongs to."""
-    return np.repeat(np.arange(len(choices.start) - 1), np.diff(choices.start))
-
-
 def _pool_losses(graph: Graph, channels: Channels) -> _Terms:
     pools = channels.pools
     used = pools.of_channel[pools.of_channel != NONE]
     each = _add_up(graph, len(pools.start) - 1, used, channels.rates_per_member)
-    loss = call("gated", leaf("slot", each[_rows(pools)]), leaf("slot", pools.species))
-    return _Terms(pools.species, _nodes(graph, loss, len(pools.species)), -1)
+    loss = call("gated", leaf("slot", each[pools.rows]), leaf("slot", pools.species))
+    return _Terms(pools.species, add_nodes(graph, loss, len(pools.species)), -1)
 
 
-def _weight_totals(graph: Graph, branches: Choices) -> np.ndarray:
-    return _add_up(graph, len(branches.start) - 1, _rows(branches), branches.weights)
+def weight_totals(graph: Graph, branches: Choices) -> np.ndarray:
+    return _add_up(graph, len(branches.start) - 1, branches.rows, branches.weights)
+
+
+def shares(branches: Choices, totals: np.ndarray) -> Expr:
+    """The probability of each entry, which is 0 where all the weights are."""
+    total = leaf("slot", totals[branches.rows])
+    return call("if", total, leaf("slot", branches.weights) / total, ZERO)
 
 
 def _branch_gains(graph: Graph, channels: Channels, totals: np.ndarray) -> _Terms:
-    branches, rows = channels.branches, _rows(channels.branches)
+    branches, rows = channels.branches, channels.branches.rows
     users = branches.of_channel != NONE
     inflow = _add_up(graph, len(totals), branches.of_channel[users], channels.rates[users])
-    flux, total = leaf("slot", inflow[rows]), leaf("slot", totals[rows])
-    share = call("if", total, leaf("slot", branches.weights) / total, ZERO)
-    return _Terms(branches.species, _nodes(graph, call("gated", share, flux), len(rows)), 1)
+    flux, share = leaf("slot", inflow[rows]), shares(branches, totals)
+    return _Terms(branches.species, add_nodes(graph, call("gated", share, flux), len(rows)), 1)
 
 
 def _unplaced(channels: Channels, totals: np.ndarray, chosen: np.ndarray) -> Expr:
@@ -105,11 +105,11 @@ def _unplaced(channels: Channels, totals: np.ndarray, chosen: np.ndarray) -> Exp
 
 def _fallback_gains(graph: Graph, channels: Channels, totals: np.ndarray) -> _Terms:
     chosen = np.flatnonzero(channels.otherwise > ONE_SLOT)
-    gains = _nodes(graph, _unplaced(channels, totals, chosen), len(chosen))
+    gains = add_nodes(graph, _unplaced(channels, totals, chosen), len(chosen))
     return _Terms(channels.otherwise[chosen], gains, 1)
 
 
 def _strays(graph: Graph, channels: Channels, totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     chosen = np.flatnonzero((channels.branches.of_channel != NONE) & (channels.otherwise == NONE))
     stray = call("if", call("gt", _unplaced(channels, totals, chosen), ZERO), num(math.nan), ZERO)
-    return chosen, _nodes(graph, stray, len(chosen))
+    return chosen, add_nodes(graph, stray, len(chosen))

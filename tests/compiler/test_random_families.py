@@ -8,6 +8,7 @@ from support.distributions import EXACT_METHODS, assert_distribution, final_stat
 from support.families import MOLECULES, draw_network
 
 import crn
+from crn._analysis.kinetics import AutonomousModel
 from crn._lowering.primitives import apply
 from crn._model.explicit import scalar_model
 from crn._system.evaluator import Evaluator
@@ -91,3 +92,18 @@ def test_random_family(number):
     for method in EXACT_METHODS:
         result = crn.simulate(net, 1, points=2, method=method, runs=4000, seed=number)
         assert_distribution(final_states(result, names), truth)
+
+
+@pytest.mark.parametrize("stochastic", [True, False])
+@pytest.mark.parametrize("number", range(12))
+def test_routes_make_each_change_at_the_rate_of_the_explicit_reactions(number, stochastic):
+    rng = np.random.default_rng(number)
+    net = draw_network(rng)
+    model = AutonomousModel(net._model, "this test", stochastic)
+    kinetics, twin = model.at(None), Twin(net, model.variables)
+    changes = np.vstack([model.changes.T.toarray(), twin.changes])
+    kinds = np.unique(changes, axis=0, return_inverse=True)[1].ravel()
+    states = rng.multinomial(MOLECULES, [0.25] * 4, 20)
+    for state, expected in zip(states, twin.rates(states, stochastic), strict=True):
+        gaps = np.bincount(kinds, np.append(kinetics.rates(state), -expected))
+        np.testing.assert_allclose(gaps, 0, atol=1e-12 * expected.sum())

@@ -1,8 +1,7 @@
 """The tables of the leaping kernel.
 
-A *route* is a channel with one member of its pool and one option of its branch, so it has a fixed
-change of state. After the reactions come routes without noise: one for each rate rule, and one
-for time.
+After the routes of the reactions come routes without noise: one for each rate rule, and one for
+time.
 """
 
 from typing import Any
@@ -12,10 +11,10 @@ import numpy as np
 from crn._errors import ModelError
 from crn._jit.records import Record
 from crn._limits import EXPLICIT_REACTIONS
-from crn._lowering.channels import NONE, Choices
+from crn._lowering.channels import NONE
 from crn._lowering.graph import GIVEN, ONE_SLOT, TIME_SLOT
-from crn._lowering.indexing import spans
 from crn._lowering.lowered import Lowered
+from crn._lowering.routes import expand, route_counts
 from crn._solvers.leaping import factoring
 from crn._solvers.leaping.factoring import Factored, Reading
 from crn._solvers.leaping.layout import FACTORS, KERNEL, ROUTES
@@ -87,42 +86,28 @@ def tables(lowered: Lowered) -> dict[str, Any]:
     return {"catalogue": catalogue, **{k: KERNEL.converted(k, v) for k, v in fields.items()}}
 
 
-def _lengths(choices: Choices) -> np.ndarray:
-    """By channel. One without a pool or a branch has 0."""
-    return np.append(np.diff(choices.start), 0)[choices.of_channel]
-
-
 def _routes(lowered: Lowered, factored: Factored, rules: np.ndarray) -> dict[str, Any]:
     channels = lowered.channels
     pools, branches = channels.pools, channels.branches
 
-    def extended(by_channel: np.ndarray, filler: Any) -> np.ndarray:
-        return np.concatenate([by_channel, np.full((len(rules), *by_channel.shape[1:]), filler)])
+    def extended(entries: np.ndarray, filler: Any) -> np.ndarray:
+        return np.concatenate([entries, np.full((len(rules), *entries.shape[1:]), filler)])
 
-    options = extended(_lengths(branches) + 1, 1)
-    counts = extended(_lengths(pools) + (pools.of_channel == NONE), 1) * options
+    counts = extended(route_counts(channels), 1)
     if counts.sum() > EXPLICIT_REACTIONS:
         raise ModelError(
             f"An approximate method needs all {counts.sum():,} explicit reactions, which is over "
             f"the limit of {EXPLICIT_REACTIONS:,}. Use an exact method."
         )
-    channel = np.repeat(np.arange(len(counts)), counts)
-    member, option = np.divmod(spans(np.zeros_like(counts), counts), options[channel])
+    routes, channel = expand(channels), np.repeat(np.arange(len(counts)), counts)
     pool, branch = (extended(each.of_channel, NONE)[channel] for each in (pools, branches))
     factors = extended(factored.factors, ONE_SLOT)[channel]
-    victim, pool_total, product, weight = np.full((4, len(channel)), ONE_SLOT)
-
-    pooled = pool != NONE
-    factors[pooled, -1] = victim[pooled] = pools.species[pools.start[pool[pooled]] + member[pooled]]
-    divided = pooled & ~extended(factored.per_member, False)[channel]
-    pool_total[divided] = channels.pool_totals[pool[divided]]
-    picked = option > 0
-    entry = branches.start[branch[picked]] + option[picked] - 1
-    product[picked], weight[picked] = branches.species[entry], branches.weights[entry]
-    rest = (branch != NONE) & ~picked
-    otherwise = channels.otherwise[channel[rest]]
-    product[rest] = np.maximum(otherwise, ONE_SLOT)
-    weight[rest] = np.where(otherwise == NONE, DEAD_END, OTHERWISE)
+    factors[pool != NONE, -1] = routes.member[routes.member != ONE_SLOT]
+    pool[extended(factored.per_member, False)[channel]] = NONE
+    option, product = extended(routes.option, NONE), extended(routes.product, ONE_SLOT)
+    weight = np.append(branches.weights, ONE_SLOT)[option]
+    rest = (branch != NONE) & (option == NONE)
+    weight[rest] = np.where(product[rest] == NONE, DEAD_END, OTHERWISE)
     return {
         "channel_count": len(counts),
         "reaction_count": len(channels.rates),
@@ -133,9 +118,8 @@ def _routes(lowered: Lowered, factored: Factored, rules: np.ndarray) -> dict[str
         "channel": channel,
         "coefficient": np.concatenate([channels.rates, rules])[channel],
         "factors": factors,
-        "victim": victim,
-        "pool_total": pool_total,
-        "product": product,
+        "changes": routes.changes,
+        "pool_total": np.append(channels.pool_totals, ONE_SLOT)[pool],
         "branch": branch,
         "weight": weight,
     }
@@ -143,17 +127,10 @@ def _routes(lowered: Lowered, factored: Factored, rules: np.ndarray) -> dict[str
 
 def _effects(lowered: Lowered, routes: dict[str, Any], continuous: np.ndarray) -> dict[str, Any]:
     """Each route's net changes, as compressed rows. A factor is listed even where it has none."""
-    channels, first, size = lowered.channels, routes["first_route"], lowered.state_size
-    every, repeats = np.arange(first[-1]), np.diff(first)[channels.channel]
+    every, size = np.arange(routes["first_route"][-1]), lowered.state_size
     first_rule = len(every) - len(continuous)
     groups: list[tuple[Any, ...]] = [
-        (
-            spans(first[channels.channel], repeats),
-            np.repeat(channels.slot, repeats),
-            np.repeat(channels.change, repeats),
-        ),
-        (every, routes.pop("victim"), -1),
-        (every, routes.pop("product"), 1),
+        routes.pop("changes"),
         (every[first_rule:], continuous, 1),
         (np.repeat(every, FACTORS), routes["factors"].ravel(), 0),
     ]

@@ -141,8 +141,7 @@ class Equations:
         channels, mask = self._lowered.channels, np.zeros(self._lowered.state_size, bool)
         mask[channels.slot[self.whole_law[channels.channel] & (channels.change < 0)]] = True
         pools = channels.pools
-        used = np.isin(np.arange(len(pools.start) - 1), pools.of_channel[self.whole_law])
-        mask[pools.species[np.repeat(used, np.diff(pools.start))]] = True
+        mask[pools.species[np.isin(pools.rows, pools.of_channel[self.whole_law])]] = True
         return mask[self.rhs.slots]
 
     @cached_property
@@ -225,8 +224,7 @@ def _components(channels: Channels, variables: np.ndarray, state_size: int) -> n
         pairs[np.bincount(which, channels.change, len(pairs)) != 0], state_size
     )
     for choices in (channels.pools, channels.branches):
-        rows = np.repeat(np.arange(len(choices.start) - 1), np.diff(choices.start))
-        groups = np.append(groups, groups.max(initial=0) + 1 + rows)
+        groups = np.append(groups, groups.max(initial=0) + 1 + choices.rows)
         slots = np.append(slots, choices.species)
     groups, members = (
         groups[slots != ONE_SLOT],

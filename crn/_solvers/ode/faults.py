@@ -148,8 +148,7 @@ class Diagnosis:
         effects = np.zeros(len(channels.rates))
         np.add.at(effects, channels.channel[here], channels.change[here])
         for choices, sign in ((channels.pools, -1), (channels.branches, 1)):
-            rows = np.searchsorted(choices.start, np.flatnonzero(choices.species == slot), "right")
-            effects += sign * np.isin(choices.of_channel, rows - 1)
+            effects += sign * np.isin(choices.of_channel, choices.rows[choices.species == slot])
         effects += channels.otherwise == slot
         return np.append(effects, [target == slot for target, _ in self._lowered.rate_rules])
 
