@@ -29,7 +29,7 @@ from crn._model.explicit import explicit_rules
 from crn._model.expr import ZERO, Expr, call, num, total
 from crn._model.flows import Flows
 from crn._model.grounding import Grounder, full_name
-from crn._model.operators import ATOM, COMPARE, NOT, OPERATORS, OR, POWER, SIGN, TRUTHS
+from crn._model.operators import ATOM, COMPARE, NOT, OPERATORS, OR, POLYNOMIAL, POWER, SIGN, TRUTHS
 from crn._model.simplify import Simplifier
 from crn._model.tallies import with_tallies
 
@@ -204,7 +204,7 @@ class _Module:
             return True
         constants = self._simplify.constants
         divides = node.op == "div" and node.args[1] in constants
-        return divides or node.op in ("add", "sub", "mul", "neg", "time") or node in constants
+        return divides or node.op in ("time", *POLYNOMIAL) or node in constants
 
     def _preamble(self, formulas: list[Expr], grounder: Grounder) -> Iterator[str]:
         """The amounts and parameters by name, and then the definitions that the formulas use."""

@@ -21,7 +21,6 @@ from crn._lowering.primitives import FLAT, PRIMITIVES
 from crn._model.expr import ONE, ZERO, Expr, call, num, total
 
 _FEW_TICKS = num(2.0**-50)
-_SMOOTH = ("add", "sub", "mul", "neg")
 _NEAR_A_POLE = num(2.0**-40)
 _EQUALITIES = ("eq", "ne")
 
@@ -50,7 +49,7 @@ class _Finder:
         self._nodes = nodes = graph.nodes()
         self._timed, self._moving = nodes.depending_on([TIME_SLOT]), nodes.depending_on(moving)
         self._testing = self._above(lambda op: op in _EQUALITIES)
-        self._abrupt = self._above(lambda op: op in PRIMITIVES and op not in _SMOOTH)
+        self._abrupt = self._above(lambda op: op in PRIMITIVES and not PRIMITIVES[op].is_polynomial)
 
     def _above(self, test: Callable[[str], bool]) -> np.ndarray:
         has = np.array([any(test(part.op) for part in each.walk()) for each in self._templates])
@@ -150,7 +149,7 @@ class _Finder:
         if opened.op in FLAT:
             return [bound], []
         operator = PRIMITIVES[opened.op]
-        jumps = [*operator.corners(*opened.args)] if opened.op == "mod" else []
+        jumps = [*operator.corners(*opened.args)] if operator.wraps else []
         poles = [*operator.poles(*opened.args)]
         for more_jumps, more_poles in map(self._breaks, opened.args):
             jumps, poles = jumps + more_jumps, poles + more_poles

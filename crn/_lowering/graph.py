@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 from crn._lowering.indexing import spans
 from crn._lowering.primitives import FLAT, POWERS
 from crn._model.expr import Expr
+from crn._model.operators import CONNECTIVES
 
 TIME_SLOT = 0
 ONE_SLOT = 1  # always 1: the constant term of a sum, and a harmless target for padding
@@ -29,7 +30,7 @@ ONE_SLOT = 1  # always 1: the constant term of a sum, and a harmless target for 
 GIVEN, SUM = 0, 1
 
 # In the ODE, each use of these operators is a node of its own, so that its jumps can be sought.
-STEPWISE = tuple(op for op in FLAT if op not in ("and", "or", "not"))
+STEPWISE = tuple(op for op in FLAT if op not in CONNECTIVES)
 
 
 @dataclass(frozen=True, eq=False)

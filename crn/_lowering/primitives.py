@@ -18,7 +18,7 @@ from crn._jit import intervals
 from crn._jit.intervals import Interval
 from crn._lowering.tables import TABLE_PRIMITIVES
 from crn._model.expr import ONE, ZERO, Expr, call, num
-from crn._model.operators import OPERATORS, Primitive
+from crn._model.operators import ARITHMETIC, EVERY, FIRST, OPERATORS, Primitive
 
 POWERS = {n: f"power{n}" for n in range(1, 17)}
 
@@ -38,7 +38,10 @@ def _whole_power(n: int) -> Primitive:
     def derivative(y: Expr, x: Expr) -> list[Expr]:
         return [num(n) * call(POWERS[n - 1], x) if n > 1 else ONE]
 
-    return Primitive(value=raised, code=raised, bounds=bounds, derivative=derivative)
+    return Primitive(
+        value=raised, code=raised, bounds=bounds, derivative=derivative,
+        factors=FIRST, keeps_sign=True, turns_at_zero=n % 2 == 0,
+    )  # fmt: skip
 
 
 def _enough(needs: Sequence[Any]) -> Any:
@@ -64,6 +67,8 @@ PRIMITIVES: dict[str, Primitive] = {
         code=lambda x: x.greatest(0),
         bounds=lambda x: Interval(x.low.greatest(0), x.high.greatest(0), True),
         derivative=lambda y, x: [call("ge", x, ZERO)],
+        never_negative=True,
+        tests_counts=True,
     ),
     "guarded": Primitive(
         arity=None,
@@ -71,6 +76,8 @@ PRIMITIVES: dict[str, Primitive] = {
         code=lambda rate, *needs: _enough(needs).choose(rate, 0),
         bounds=_guarded_bounds,
         derivative=lambda y, rate, *needs: [call("guarded", ONE, *needs)] + [ZERO] * len(needs),
+        keeps_sign=True,
+        tests_counts=True,
     ),
     "gated": Primitive(
         arity=2,
@@ -78,10 +85,13 @@ PRIMITIVES: dict[str, Primitive] = {
         code=lambda k, x: ((x == 0) & ~(abs(k) < math.inf)).choose(0, k * x),
         bounds=intervals.multiply,
         derivative=_gated_derivative,
+        factors=EVERY,
     ),
 }
 # Their derivative is 0 wherever they have one.
 FLAT = tuple(name for name, each in PRIMITIVES.items() if each.stepwise)
+JUMPING = tuple(name for name, each in PRIMITIVES.items() if each.jumps)
+CANCELLING = tuple(name for name in ARITHMETIC if PRIMITIVES[name].may_be_negative)
 
 
 def apply(op: str, args: Sequence[Any]) -> np.ndarray:

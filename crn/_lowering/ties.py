@@ -3,18 +3,15 @@
 The lowering turns X / 10 in a sum into 0.1 * X, which is as good in a rate, but 3 * 0.1 > 0.3.
 """
 
-from crn._lowering.primitives import FLAT
+from crn._lowering.primitives import CANCELLING, FLAT, JUMPING
 from crn._model.expr import ZERO, Expr
-
-# Where a law jumps, or terms cancel, the last bit of an argument can decide the result.
-CANCELLING = ("sub", "neg")
-JUMPING = (*FLAT, "mod", "table")
 
 
 class Ties:
     def __init__(self, stochastic: bool) -> None:
         self.rearranged: set[str] = set()  # definitions with a sum of more than plain members
-        self._deciding = JUMPING + CANCELLING * stochastic
+        # Where a law jumps, or terms cancel, the last bit of an argument can decide the result.
+        self._deciding = ("table", *JUMPING, *CANCELLING * stochastic)
 
     def define(self, name: str, formula: Expr) -> None:
         if self._rearranges(formula):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from crn._model.expr import ONE, ZERO, Expr, call, num
+from crn._model.operators import POLYNOMIAL
 
 
 class Distribution(NamedTuple):
@@ -81,7 +82,7 @@ def expectation(formula: Expr) -> Expr | None:
         return None if any(random) else DISTRIBUTIONS[formula.value].mean(*formula.args)
     if not any(random):
         return formula
-    linear = formula.op in ("add", "sub", "neg", "mul", "sum")
+    linear = formula.op in ("sum", *POLYNOMIAL)
     if not (
         linear or (formula.op == "div" and not random[1]) or (formula.op == "if" and not random[0])
     ):

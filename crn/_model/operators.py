@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from itertools import combinations
 from typing import Any
@@ -23,11 +23,13 @@ from crn._model.expr import ONE, ZERO, Expr, call, num, product, total
 
 # How tightly an operator binds.
 OR, AND, NOT, COMPARE, ADD, MULTIPLY, SIGN, POWER, ATOM = range(1, 10)
+# Which of an operator's arguments a fact is about.
+FIRST, EVERY = slice(1), slice(None)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Primitive:
-    """What the compiler needs."""
+    """What the compiler needs. A fact that is left out is never assumed."""
 
     arity: int | None = 1  # None for two or more
     value: Callable[..., Any]  # on numpy arrays
@@ -35,12 +37,49 @@ class Primitive:
     bounds: Callable[..., Interval]
     # From the result and the arguments, a formula for the derivative by each argument.
     derivative: Callable[..., Sequence[Expr]]
-    # From the arguments, stepwise formulas that change where the result bends or wraps round.
-    corners: Callable[..., Iterable[Expr]] = lambda *args: ()
-    # From the arguments, formulas that are 0 where the result may be infinite.
-    poles: Callable[..., Iterable[Expr]] = lambda *args: ()
-    stepwise: bool = False  # constant between jumps
+
+    # Its kind.
+    is_arithmetic: bool = False  # a sum, difference, product, quotient or change of sign
     is_truth: bool = False  # gives only 1 or 0
+    is_homogeneous: bool = False  # doubling all arguments doubles the result
+
+    # Zeros and signs. The result is a multiple of each of its `factors`, and so is 0 if any is. It
+    # is linear in its `terms`, and so is 0 if all are.
+    factors: slice = field(default_factory=lambda: slice(0))
+    terms: slice = field(default_factory=lambda: slice(0))
+    keeps_zero: bool = False  # gives 0 if all arguments are 0
+    keeps_sign: bool = False  # gives nothing negative unless an argument is negative
+    never_negative: bool = False
+    crosses_zero: bool = False  # can change its sign though no argument does
+
+    # Where it is not finite. `poles` gives formulas that are 0 where the result may be infinite.
+    poles: Callable[..., Iterable[Expr]] = lambda *args: ()
+    divisor: int | None = None  # the argument that is 0 at a pole which a step may pass over
+    undefined_below_zero: bool = False
+    settled_by_nan: bool = False  # one argument that is NaN decides the result
+    tests_counts: bool = False  # what it compares is a count, and so is finite
+
+    # Smoothness. `corners` gives stepwise formulas that change where the result bends or wraps
+    # round, and `turns` gives such that change where it may have a peak or a trough.
+    stepwise: bool = False  # constant between jumps
+    wraps: bool = False  # jumps at its corners
+    corners: Callable[..., Iterable[Expr]] = lambda *args: ()
+    turns: Callable[..., Iterable[Expr]] = lambda *args: ()
+    turns_at_zero: bool = False  # may have a trough where its first argument is 0
+
+    @property
+    def jumps(self) -> bool:
+        return self.stepwise or self.wraps
+
+    @property
+    def is_polynomial(self) -> bool:
+        """Such a result is smooth, and is finite just where its arguments are."""
+        return self.is_arithmetic and self.divisor is None
+
+    @property
+    def may_be_negative(self) -> bool:
+        """Whether it may be so although no argument is."""
+        return not (self.keeps_sign or self.never_negative)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +94,14 @@ class Operator(Primitive):
     python: str = ""  # a sign if it differs from `text`, or a call in which #* is the arguments
     mathml: str | Callable[..., Expr]  # a tag, or the same thing in other operators
     sympy: str | Callable[..., Any]  # a name in sympy, or a function of the module and arguments
+
+
+# Facts that several operators share.
+_ARITHMETIC = dict[str, Any](is_arithmetic=True, settled_by_nan=True)
+_LINEAR = dict[str, Any](terms=EVERY, keeps_zero=True, is_homogeneous=True, **_ARITHMETIC)
+_TRUTH = dict[str, Any](stepwise=True, is_truth=True, never_negative=True)
+_RISES_FROM_ZERO = dict[str, Any](keeps_zero=True, keeps_sign=True)
+_LOGARITHM = dict[str, Any](poles=lambda x: [x], undefined_below_zero=True, crosses_zero=True)
 
 
 def _folded(pairwise: Callable[[Any, Any], Any]) -> Callable[..., Any]:
@@ -100,7 +147,7 @@ def _function(
 
 
 def _rounding(name: str, mathml: str, latex: str) -> Operator:
-    names = {"mathml": mathml, "sympy": mathml, "latex": latex}
+    names = {"mathml": mathml, "sympy": mathml, "latex": latex} | _RISES_FROM_ZERO
     return _function(name, rising, lambda x, y: ZERO, code=_intrinsic(name), stepwise=True, **names)
 
 
@@ -110,7 +157,7 @@ def _comparison(
     compare = getattr(operator, name)
     return Operator(
         arity=2, value=compare, code=lambda a, b: compare(a, b).to_float(), bounds=bounds,
-        derivative=_flat, stepwise=True, is_truth=True,
+        derivative=_flat, settled_by_nan=True, **_TRUTH,
         text=text, level=COMPARE, latex=latex, mathml=mathml, sympy=name.title(),
     )  # fmt: skip
 
@@ -120,7 +167,7 @@ def _connective(name: str, level: int, bounds: Callable[..., Interval]) -> Opera
     return Operator(
         arity=None, value=_folded(getattr(np, f"logical_{name}")),
         code=lambda *args: reduce(join, [arg != 0 for arg in args]).to_float(),
-        bounds=_folded(bounds), derivative=_flat, stepwise=True, is_truth=True,
+        bounds=_folded(bounds), derivative=_flat, **_TRUTH,
         text=name, level=level, latex=rf"\l{name}", mathml=name, sympy=name.title(),
     )  # fmt: skip
 
@@ -134,6 +181,7 @@ def _extreme(name: str, code: Callable[..., Value]) -> Operator:
     return Operator(
         arity=None, value=_folded(getattr(np, f"{name}imum")), code=code, bounds=rising(code),
         derivative=shares, corners=lambda *xs: [call("gt", *two) for two in combinations(xs, 2)],
+        is_homogeneous=True, settled_by_nan=True, **_RISES_FROM_ZERO,
         text=name, latex=rf"\{name}\left(#*\right)", python=f"{name}(#*)",
         mathml=name, sympy=name.title(),
     )  # fmt: skip
@@ -174,6 +222,10 @@ def _digamma(x: Expr) -> Expr:
     return call("if", mirrored, result - pi / call("tan", pi * x), result)
 
 
+def _quarters(x: Expr) -> list[Expr]:
+    return [call("floor", x / num(math.pi / 2))]
+
+
 def _over_root(x: Expr) -> Expr:
     return ONE / call("sqrt", x)
 
@@ -183,28 +235,31 @@ OPERATORS: dict[str, Operator] = {
     "add": Operator(
         arity=None, value=_folded(np.add), code=_folded(operator.add),
         bounds=_folded(intervals.add), derivative=lambda y, *args: [ONE] * len(args),
+        keeps_sign=True, crosses_zero=True, **_LINEAR,
         text="+", level=ADD, latex="+", mathml="plus", sympy="Add",
     ),
     "sub": Operator(
         arity=2, value=np.subtract, code=operator.sub,
         bounds=intervals.subtract, derivative=lambda y, a, b: [ONE, num(-1)],
+        crosses_zero=True, **_LINEAR,
         text="-", level=ADD, latex="-", mathml="minus", sympy=lambda sympy, a, b: a - b,
     ),
     "mul": Operator(
         arity=None, value=_folded(np.multiply), code=_folded(operator.mul),
         bounds=_folded(intervals.multiply), derivative=lambda y, *args: _other_factors(args),
+        factors=EVERY, keeps_sign=True, **_ARITHMETIC,
         text="*", level=MULTIPLY, latex=r"\,", mathml="times", sympy="Mul",
     ),
     "div": Operator(
         arity=2, value=np.divide, code=operator.truediv,
         bounds=intervals.divide, derivative=lambda y, a, b: [ONE / b, -y / b],
-        poles=lambda a, b: [b],
+        poles=lambda a, b: [b], divisor=1, factors=FIRST, keeps_sign=True, **_ARITHMETIC,
         text="/", level=MULTIPLY, latex=r"\frac{#1}{#2}", mathml="divide",
         sympy=lambda sympy, a, b: a / b,
     ),
     "neg": Operator(
         value=np.negative, code=operator.neg,
-        bounds=falling(operator.neg), derivative=lambda y, x: [num(-1)],
+        bounds=falling(operator.neg), derivative=lambda y, x: [num(-1)], factors=FIRST, **_LINEAR,
         text="-", level=SIGN, latex="-@1", mathml="minus", sympy=lambda sympy, x: -x,
     ),
     "pow": Operator(
@@ -214,12 +269,13 @@ OPERATORS: dict[str, Operator] = {
             call("if", y, y * call("log", x), ZERO),
         ],
         poles=lambda x, n: [call("if", call("lt", n, ZERO), x, ONE)],
+        divisor=0, keeps_sign=True, turns_at_zero=True,
         text="^", level=POWER, latex="{@1}^{#2}", python="**", mathml="power", sympy="Pow",
     ),
     "mod": Operator(
         arity=2, value=np.mod, code=_remainder, bounds=intervals.remainder(_remainder),
         derivative=lambda y, x, by: [ONE, (y - x) / by],
-        corners=lambda x, by: [call("floor", x / by)],
+        corners=lambda x, by: [call("floor", x / by)], wraps=True, settled_by_nan=True,
         text="mod", latex=r"\mathrm{mod}\left(#*\right)", python="np.mod(#*)", sympy="Mod",
         mathml=lambda x, by: x - by * call("floor", x / by),
     ),
@@ -227,13 +283,14 @@ OPERATORS: dict[str, Operator] = {
         arity=3, value=lambda test, a, b: np.where(test != 0, a, b),
         code=lambda test, a, b: (test != 0).choose(a, b), bounds=intervals.conditional,
         derivative=lambda y, test, a, b: [ZERO, call("ne", test, ZERO), call("not", test)],
+        terms=slice(1, 3), keeps_sign=True,
         text="if", mathml="piecewise",
         latex=r"\begin{cases} #2 & \text{if } #1 \\ #3 & \text{otherwise} \end{cases}",
         sympy=lambda sympy, test, a, b: sympy.Piecewise((a, test), (b, True)),
     ),
     "not": Operator(
         value=np.logical_not, code=lambda x: (~(x != 0)).to_float(),
-        bounds=intervals.negation, derivative=_flat, stepwise=True, is_truth=True,
+        bounds=intervals.negation, derivative=_flat, **_TRUTH,
         text="not", level=NOT, latex=r"\neg @1", mathml="not", sympy="Not",
     ),
     "and": _connective("and", AND, intervals.both),
@@ -255,33 +312,40 @@ OPERATORS: dict[str, Operator] = {
     "abs": _function(
         "abs", even, lambda x, y: call("if", call("lt", x, ZERO), num(-1), ONE),
         code=abs, corners=lambda x: [call("gt", x, ZERO)], latex=r"\left|#1\right|", sympy="Abs",
+        keeps_zero=True, never_negative=True, is_homogeneous=True,
     ),
     "sqrt": _function(
         "sqrt", rising, lambda x, y: num(0.5) / y,
         code=_intrinsic("sqrt"), latex=r"\sqrt{#1}", mathml="root",
+        keeps_zero=True, never_negative=True, undefined_below_zero=True,
     ),
-    "exp": _function("exp", rising, lambda x, y: y),
-    "log": _function("log", rising, lambda x, y: ONE / x, poles=lambda x: [x], mathml="ln"),
+    "exp": _function("exp", rising, lambda x, y: y, never_negative=True),
+    "log": _function("log", rising, lambda x, y: ONE / x, mathml="ln", **_LOGARITHM),
     "log10": _function(
-        "log10", rising, lambda x, y: num(math.log10(math.e)) / x, poles=lambda x: [x],
+        "log10", rising, lambda x, y: num(math.log10(math.e)) / x, **_LOGARITHM,
         mathml="log", sympy=lambda sympy, x: sympy.log(x, 10),
     ),
     "factorial": _function(
         "factorial", intervals.factorial, lambda x, y: y * _digamma(x + ONE), latex="@1!",
         value=np.vectorize(lambda x: _gamma(x + 1), otypes=[float]),
         code=lambda x: x.builder.math("tgamma", x + 1), python="math.gamma(1 + (#*))",
+        keeps_sign=True,
     ),
-    "sin": _function("sin", wave(crest=math.pi / 2), lambda x, y: call("cos", x)),
-    "cos": _function("cos", wave(crest=0), lambda x, y: -call("sin", x)),
+    "sin": _function("sin", wave(crest=math.pi / 2), lambda x, y: call("cos", x), turns=_quarters),
+    "cos": _function("cos", wave(crest=0), lambda x, y: -call("sin", x), turns=_quarters),
     "tan": _function(
         "tan", intervals.tangent, lambda x, y: ONE + y * y, poles=lambda x: [call("cos", x)],
     ),
     "asin": _function("asin", rising, lambda x, y: _over_root(ONE - x * x)),
     "acos": _function("acos", falling, lambda x, y: -_over_root(ONE - x * x)),
-    "atan": _function("atan", rising, lambda x, y: ONE / (ONE + x * x)),
-    "sinh": _function("sinh", rising, lambda x, y: call("cosh", x)),
-    "cosh": _function("cosh", even, lambda x, y: call("sinh", x)),
-    "tanh": _function("tanh", rising, lambda x, y: ONE / call("cosh", x) / call("cosh", x)),
+    "atan": _function("atan", rising, lambda x, y: ONE / (ONE + x * x), **_RISES_FROM_ZERO),
+    "sinh": _function("sinh", rising, lambda x, y: call("cosh", x), **_RISES_FROM_ZERO),
+    "cosh": _function(
+        "cosh", even, lambda x, y: call("sinh", x), never_negative=True, turns_at_zero=True,
+    ),
+    "tanh": _function(
+        "tanh", rising, lambda x, y: ONE / call("cosh", x) / call("cosh", x), **_RISES_FROM_ZERO,
+    ),
     "asinh": _function("asinh", rising, lambda x, y: _over_root(x * x + ONE)),
     "acosh": _function("acosh", rising, lambda x, y: _over_root(x * x - ONE)),
     "atanh": _function("atanh", rising, lambda x, y: ONE / (ONE - x * x)),
@@ -293,3 +357,11 @@ FUNCTIONS = tuple(name for name, each in OPERATORS.items() if each.level == ATOM
 UNARY_FUNCTIONS = tuple(name for name in FUNCTIONS if OPERATORS[name].arity == 1)
 COMPARISONS = tuple(name for name, each in OPERATORS.items() if each.level == COMPARE)
 TRUTHS = tuple(name for name, each in OPERATORS.items() if each.is_truth)
+CONNECTIVES = tuple(name for name in TRUTHS if name not in COMPARISONS)
+ARITHMETIC = tuple(name for name, each in OPERATORS.items() if each.is_arithmetic)
+POLYNOMIAL = tuple(name for name, each in OPERATORS.items() if each.is_polynomial)
+LINEAR = tuple(name for name, each in OPERATORS.items() if each.terms == EVERY)
+HOMOGENEOUS = tuple(name for name, each in OPERATORS.items() if each.is_homogeneous)
+KEEPS_ZERO = tuple(name for name, each in OPERATORS.items() if each.keeps_zero)
+KEEPS_SIGN = tuple(name for name, each in OPERATORS.items() if each.keeps_sign)
+NEVER_NEGATIVE = tuple(name for name, each in OPERATORS.items() if each.never_negative)

@@ -21,14 +21,14 @@ from crn._model.discreteness import some_of
 from crn._model.editing import assembled, rewritten, unused
 from crn._model.expr import ZERO, Expr, call, name, num, total
 from crn._model.laws import ode_rate
-from crn._model.operators import TRUTHS
+from crn._model.operators import HOMOGENEOUS, TRUTHS
 from crn._model.signs import Signs
 from crn._model.tallies import with_tallies
 
 # Scaling lifts a reason for `ode_only` that has one of these phrases. Saved files hold them too.
 NOT_COUNTS = "not in molecules"
 NET_LAW = "cannot be split"
-_HOMOGENEOUS = ("add", "sub", "neg", "min", "max", "abs", "sum")
+_HOMOGENEOUS = ("sum", *HOMOGENEOUS)
 _LARGEST_MULTIPLE = 10
 _COUNTING = ("poisson", "binomial")  # draws whose first argument is a number of individuals
 

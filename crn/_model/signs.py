@@ -8,10 +8,7 @@ import numpy as np
 
 from crn._model.declarations import Model, is_tally
 from crn._model.expr import Expr
-from crn._model.operators import OPERATORS, TRUTHS
-
-NEVER_NEGATIVE = ("exp", "abs", "sqrt", "cosh", *TRUTHS)
-KEEPS_SIGN = ("min", "pow", "floor", "ceil", "factorial", "tanh", "sinh", "atan")
+from crn._model.operators import KEEPS_SIGN, NEVER_NEGATIVE, OPERATORS
 
 
 class Signs:
@@ -83,6 +80,6 @@ class Signs:
             )
         if op == "max":
             return any(map(self.never_negative, args))
-        if op in ("add", "sum", "over", "mul", "div", "if", *KEEPS_SIGN):
+        if op in ("sum", "over", *KEEPS_SIGN):
             return all(map(self.never_negative, args[op == "if" :]))
         return op in ("time", *NEVER_NEGATIVE)

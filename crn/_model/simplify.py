@@ -19,7 +19,7 @@ import numpy as np
 from crn._model.constants import Constants
 from crn._model.declarations import Clause, Domain
 from crn._model.expr import WILD, ZERO, Expr, call, num, total
-from crn._model.operators import OPERATORS, TRUTHS
+from crn._model.operators import CONNECTIVES, OPERATORS, TRUTHS
 from crn._model.scope import Scope, domain_of, indices_of, mentions, tests_of
 from crn._model.terms import GUARDS, UNIT, Factoring, Term, collected, opposite
 
@@ -162,7 +162,7 @@ class Simplifier:
         return [guard.times(term) for term in then or otherwise]
 
     def _truth(self, node: Expr, scope: Scope) -> Expr | bool:
-        if node.op in ("and", "or", "not"):
+        if node.op in CONNECTIVES:
             tests = [self._truth(arg, scope) for arg in node.args]
             if node.op == "not":
                 return not tests[0] if isinstance(tests[0], bool) else opposite(_as_truth(tests[0]))

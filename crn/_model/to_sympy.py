@@ -11,7 +11,7 @@ from sympy.logic.boolalg import Boolean
 
 from crn._errors import ModelError
 from crn._model.expr import TIME, Expr, name, num
-from crn._model.operators import COMPARISONS, OPERATORS
+from crn._model.operators import COMPARISONS, CONNECTIVES, OPERATORS
 
 _FROM_SYMPY = {
     getattr(sympy, o.sympy): op for op, o in OPERATORS.items() if isinstance(o.sympy, str)
@@ -41,7 +41,7 @@ def _as_truth(value: Any) -> Boolean:
 
 def apply(op: str, args: list[Any]) -> Any:
     """The result of an operator: a sympy number or truth, as its arguments are."""
-    if op in ("and", "or", "not"):
+    if op in CONNECTIVES:
         return _call(op, *map(_as_truth, args))
     if op == "if":
         return _call(op, _as_truth(args[0]), *map(as_number, args[1:]))

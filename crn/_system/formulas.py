@@ -9,14 +9,8 @@ from crn._jit.ir import Builder
 from crn._jit.values import INT, Value
 from crn._lowering.primitives import PRIMITIVES
 from crn._model.expr import Expr
-from crn._model.operators import COMPARISONS
 
 Blanks = Callable[[Expr], Value]
-
-# Where an argument of these is not finite, neither is the result.
-_CARELESS = {"add", "sub", "mul", "neg", "positive", "guarded"}
-# One argument that is NaN settles the result of these, whatever the others are.
-_SETTLED_BY_NAN = {"add", "sub", "mul", "div", "mod", "min", "max", *COMPARISONS}
 
 
 def formula(template: Expr, blanks: Blanks) -> Value:
@@ -45,7 +39,9 @@ def interval(template: Expr, blanks: Callable[[Expr], Interval]) -> Interval:
 
 
 def _bounds(op: str, args: list[Interval]) -> Interval:
-    return PRIMITIVES[op].bounds(*(args if op in _CARELESS else map(cautious, args)))
+    primitive = PRIMITIVES[op]
+    hides_nothing = primitive.is_polynomial or primitive.tests_counts  # that is not finite
+    return primitive.bounds(*(args if hides_nothing else map(cautious, args)))
 
 
 def sharp_interval(template: Expr, blanks: Callable[[Expr], Interval]) -> Interval:
@@ -70,10 +66,10 @@ def sharp_operator(
 ) -> tuple[Interval, Value]:
     """The same for one operator, given the same of its arguments."""
     bounds, settled = _bounds(op, list(args)), reduce(operator.and_, single)
-    if op in _SETTLED_BY_NAN:
+    if PRIMITIVES[op].settled_by_nan:
         for arg, alone in zip(args, single, strict=True):
             settled |= alone & (arg.low != arg.low)
-    if op in ("sqrt", "log", "log10"):
+    if PRIMITIVES[op].undefined_below_zero:
         settled |= args[0].high < 0
     if op == "div":
         by_one_value = divide(cautious(args[0]), Interval(args[1].low, args[1].low))

@@ -20,6 +20,7 @@ from crn._lowering.indexing import spans
 from crn._lowering.lowered import Lowered
 from crn._lowering.primitives import PRIMITIVES
 from crn._model.expr import Expr
+from crn._model.operators import Primitive
 
 # An opcode stands for an operator with a number of arguments. The first two are the graph's own.
 # A `LONG_SUM` adds in another order, which is quicker, and `CALL` is a user's function.
@@ -112,9 +113,9 @@ class Tape:
             op, arity = FORMS[opcode]
             yield op, rows[rows[:, OPCODE] == opcode, RESULT : RESULT + 1 + arity]
 
-    def having(self, ops: Sequence[str]) -> np.ndarray:
-        """A mask of the cells that some operators compute."""
-        wanted = [False] * (CALL + 1) + [op in ops for op, _ in FORMS.values()]
+    def having(self, fact: Callable[[Primitive], bool]) -> np.ndarray:
+        """A mask of the cells whose operator has some property."""
+        wanted = [False] * (CALL + 1) + [fact(PRIMITIVES[op]) for op, _ in FORMS.values()]
         return np.array(wanted)[self.graph.template]
 
     def differentiate(self, chosen: np.ndarray) -> None:

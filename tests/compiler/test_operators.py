@@ -8,8 +8,9 @@ import pytest
 import crn
 from crn._formats.text import format_expr
 from crn._inspect.latex import Typesetter
-from crn._lowering.primitives import apply
-from crn._model.expr import call, name
+from crn._lowering.primitives import PRIMITIVES, apply
+from crn._lowering.tables import TABLE_PRIMITIVES
+from crn._model.expr import call, name, num
 from crn._model.operators import OPERATORS, UNARY_FUNCTIONS
 from crn._model.scope import Scope
 from crn._system.evaluator import Evaluator
@@ -135,3 +136,90 @@ def test_each_entry_of_the_table_is_whole_and_agrees_with_itself(op, tmp_path):
         up, down = (in_numpy(law, point | {letter: point[letter] + h}) for h in (1e-6, -1e-6))
         assert in_numpy(rule, point) == pytest.approx((up - down) / 2e-6, abs=1e-8)
     assert any(entry.text in formula for formula in FORMULAS)
+
+
+FACTUAL = [op for op in PRIMITIVES if op not in TABLE_PRIMITIVES]
+
+
+def arguments_for(op):
+    """A row for each argument, with many zeros, ties and whole numbers."""
+    rng = np.random.default_rng(1)
+    xs = rng.normal(size=(PRIMITIVES[op].arity or 3, 4000)) * 2
+    return np.where(rng.random(xs.shape) < 0.3, np.rint(xs) + 0.0, xs)
+
+
+def with_rows(xs, rows, values):
+    changed = xs.copy()
+    changed[rows] = values
+    return changed
+
+
+@pytest.mark.parametrize("op", FACTUAL)
+def test_declared_zeros_and_signs(op):
+    entry, xs = PRIMITIVES[op], arguments_for(op)
+    xs = xs[:, np.isfinite(apply(op, xs))]
+    y = apply(op, xs)
+    assert len(y) > 1000
+    for n in range(len(xs))[entry.factors]:
+        assert not apply(op, with_rows(xs, n, 0)).any()
+    if len(xs[entry.terms]):
+        others = xs[entry.terms, ::-1]
+        mixed = with_rows(xs, entry.terms, xs[entry.terms] - 3 * others)
+        expected = y - 3 * apply(op, with_rows(xs, entry.terms, others))
+        np.testing.assert_allclose(apply(op, mixed), expected, atol=1e-13)
+    assert not entry.keeps_zero or not apply(op, 0 * xs).any()
+    assert not entry.never_negative or y.min() >= 0
+    assert entry.may_be_negative or not (apply(op, abs(xs)) < 0).any()
+    assert not entry.is_truth or set(y) == {0, 1}
+    assert not entry.is_homogeneous or (apply(op, 2 * xs) == 2 * y).all()
+    assert not entry.crosses_zero or (y * apply(op, xs * [[3], [1], [1]][: len(xs)]) < 0).any()
+
+
+@pytest.mark.parametrize("op", FACTUAL)
+def test_declared_poles_and_undefined_values(op):
+    entry, xs = PRIMITIVES[op], arguments_for(op)
+    y, point = apply(op, xs), dict(zip("xyz", xs, strict=False))
+    poles = [in_numpy(pole, point) for pole in entry.poles(*map(name, point))]
+    if entry.is_arithmetic or poles:
+        assert not np.isinf(y[np.all(np.array(poles) != 0, axis=0)]).any()
+    if entry.divisor is not None:
+        assert np.isinf(y).any() and not xs[entry.divisor, np.isinf(y)].any()
+    assert not entry.undefined_below_zero or (np.isnan(y) == (xs[0] < 0)).all()
+    for n in range(len(xs)):
+        assert not entry.settled_by_nan or len(np.unique(apply(op, with_rows(xs, n, np.nan)))) == 1
+        for bad in (np.inf, -np.inf, np.nan) if entry.is_polynomial else ():
+            assert np.isfinite(y).all() and not np.isfinite(apply(op, with_rows(xs, n, bad))).any()
+
+
+@pytest.mark.parametrize("op", [op for op in FACTUAL if op not in ("if", "guarded", "positive")])
+def test_declared_jumps_corners_and_turns(op):
+    """Along a line in the first argument. Only tests, which mark their own jumps, are left out."""
+    entry, x = PRIMITIVES[op], np.linspace(0 if op == "factorial" else -3.3, 3.4, 20_000)
+    point = dict(zip("xyz", [x, 2.0, 2.5][: entry.arity or 3], strict=False))
+    args = list(map(name, point))
+    y = apply(op, list(point.values()))
+    steps = np.diff(y)
+
+    def changes(formulas):
+        """A mask of the steps near which one of the stepwise formulas changes."""
+        found = np.zeros(len(steps))
+        for formula in formulas:
+            found += np.diff(in_numpy(formula, point) + 0 * x) != 0
+        return np.convolve(found, np.ones(5), "same") > 0
+
+    if entry.stepwise:
+        assert np.count_nonzero(steps) < 8
+        return
+    corners = changes(entry.corners(*args))
+    poles = changes(call("gt", pole, num(0)) for pole in entry.poles(*args))
+    assert entry.wraps == (abs(steps[corners]) > 0.1).any()
+    slopes = in_numpy(entry.derivative(call(op, *args), *args)[0], point) + 0 * x
+    # Between corners and poles, the mean slope of a step lies between the slopes at its ends.
+    excess = abs(steps / np.diff(x) - slopes[1:]) - abs(np.diff(slopes))
+    assert not (excess > 1e-5 * (1 + abs(slopes[1:])))[~(corners | poles)].any()
+    bends = abs(np.diff(slopes)) > 0.5
+    assert not bends[~(corners | poles) & (abs(slopes[1:]) < 5)].any()
+    zero = [call("gt", args[0], num(0))] * entry.turns_at_zero
+    marked = corners | poles | changes([*entry.turns(*args), *zero])
+    turns = (slopes[1:] * slopes[:-1] < 0) & ~marked & np.isfinite(steps)
+    assert turns.sum() == (op == "factorial")  # whose one trough is too wide to step over

@@ -9,9 +9,8 @@ from typing import NamedTuple
 from crn._model.declarations import STORED, Quantity, Side
 from crn._model.expr import ZERO, Expr, call, num, product, total
 from crn._model.laws import merged
-from crn._model.signs import KEEPS_SIGN, NEVER_NEGATIVE
+from crn._model.operators import KEEPS_SIGN, KEEPS_ZERO, NEVER_NEGATIVE
 
-_ZERO_AT_ZERO = ("sqrt", "abs", "neg", "floor", "ceil", "tanh", "sinh", "atan")
 _LARGEST_SPLIT = 5_000
 
 
@@ -180,7 +179,7 @@ class Splitter:
             return True
         operands = expr.args[:1] if expr.op == "pow" else expr.args
         positive = all(term.forward for arg in operands for term in self.terms(arg))
-        return positive and expr.op in ("max", *KEEPS_SIGN)
+        return positive and expr.op in KEEPS_SIGN
 
 
 def _reversed(terms: list[_Term]) -> list[_Term]:
@@ -191,7 +190,7 @@ def _vanishes(rate: Expr, species: Expr) -> bool:
     """Whether the rate is 0 when the species is."""
     if rate.op in ("mul", "min"):
         return any(_vanishes(arg, species) for arg in rate.args)
-    if rate.op in ("add", "sub", "max", *_ZERO_AT_ZERO):
+    if rate.op in KEEPS_ZERO:
         return all(_vanishes(arg, species) for arg in rate.args)
     if rate.op == "if":
         return all(_vanishes(arg, species) for arg in rate.args[1:])

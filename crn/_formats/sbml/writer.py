@@ -19,12 +19,13 @@ from crn._formats.sbml.vocabulary import FORMAT, NAMESPACE, unused
 from crn._model.declarations import STORED, Event, Model, Quantity, Rule, Side
 from crn._model.expr import Expr, name, total
 from crn._model.laws import ode_rate
+from crn._model.operators import POLYNOMIAL
 
 _LISTS = (
     *("listOfFunctionDefinitions", "listOfCompartments", "listOfSpecies", "listOfParameters"),
     *("listOfInitialAssignments", "listOfRules", "listOfReactions", "listOfEvents"),
 )
-_ALWAYS_DEFINED = ("num", "name", "add", "sub", "mul", "neg")
+_ALWAYS_DEFINED = ("num", "name", *POLYNOMIAL)
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 

@@ -14,14 +14,13 @@ from crn._model.constants import needed
 from crn._model.declarations import Domain, Quantity
 from crn._model.expr import ZERO, Expr, call, num, product
 from crn._model.flows import Flow
+from crn._model.operators import ARITHMETIC
 from crn._model.reduction.lumping import Lumping, replaced
 from crn._model.reduction.roots import coefficients, factors, falling_root, no_closed_form
 from crn._model.scope import Scope, mentions
 from crn._model.simplify import Simplifier
 from crn._model.terms import GUARDS, Term
 from crn._model.to_sympy import from_sympy
-
-_ALGEBRA = ("add", "sub", "mul", "div", "neg")
 
 
 class Balance:
@@ -227,7 +226,7 @@ class Balance:
     def _factor(self, node: Expr, scope: Scope) -> Any:
         if node.op == "sqrt":
             return sympy.sqrt(self._algebra(node.args[0], scope))
-        return self._algebra(node, scope) if node.op in _ALGEBRA else self._atom(node)
+        return self._algebra(node, scope) if node.op in ARITHMETIC else self._atom(node)
 
     def _from_algebra(self, value: Any) -> Expr:
         return self._restored(product(map(from_sympy, factors(value))))

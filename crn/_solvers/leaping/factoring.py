@@ -17,8 +17,9 @@ from crn._errors import located
 from crn._lowering.channels import NONE
 from crn._lowering.graph import GIVEN, ONE_SLOT, SUM, TIME_SLOT, Nodes, is_slot
 from crn._lowering.lowered import Lowered
-from crn._lowering.primitives import PRIMITIVES
+from crn._lowering.primitives import JUMPING, PRIMITIVES
 from crn._model.expr import Expr
+from crn._model.operators import ARITHMETIC, KEEPS_SIGN, LINEAR
 from crn._solvers.leaping.layout import FACTORS
 
 # Bits that describe a slot. Something reads it; it is evaluated; it is differentiated; it is an
@@ -27,6 +28,8 @@ READ, FORMULA, SMOOTH, INPUT, SHARP, BRACKETED = 1, 2, 4, 8, 16, 32
 # Bits that describe a route. Its coefficient or its weight is bounded over each step; its rate
 # depends on time; it has a part without a derivative; or a firing must end the step.
 BOUNDED, WEIGHED, TIMED, BLIND, DEFERRED = 1, 2, 4, 8, 16
+# Sums, products and quotients: arithmetic in which nothing can cancel.
+_GENTLE = {*ARITHMETIC} & {*KEEPS_SIGN}
 
 
 class Factored(NamedTuple):
@@ -73,8 +76,8 @@ def factor(lowered: Lowered, others: np.ndarray) -> Factored:
 def _multipliers(law: Expr) -> Iterator[int]:
     if is_slot(law):
         yield law.value
-    elif law.op in ("mul", "div"):
-        for arg in law.args if law.op == "mul" else law.args[:1]:
+    elif law.op in _GENTLE:
+        for arg in law.args[PRIMITIVES[law.op].factors]:
             yield from _multipliers(arg)
 
 
@@ -85,20 +88,19 @@ def _varies(template: Expr) -> bool:
 def _is_linear(template: Expr) -> bool:
     varying = [arg for arg in template.args if _varies(arg)]
     scaled = template.op == "mul" or (template.op == "div" and not _varies(template.args[1]))
-    fits = template.op in ("add", "sub", "neg") or len(varying) <= scaled
+    fits = template.op in LINEAR or len(varying) <= scaled
     return fits and all(map(_is_linear, varying))
 
 
 def _is_gentle(template: Expr) -> bool:
     """A guard that is left counts as gentle, since what it reads is sharp anyway."""
-    fits = template.op in ("add", "mul", "div", "guarded") or not template.args
+    fits = template.op in (*_GENTLE, "guarded") or not template.args
     fits |= template.op == "if" and not _varies(template.args[0])
     return not _varies(template) or (fits and all(map(_is_gentle, template.args)))
 
 
 def _has_jumps(template: Expr) -> bool:
-    used = [PRIMITIVES[node.op] for node in template.walk() if node.op in PRIMITIVES]
-    return any(each.stepwise for each in used) or any(n.op == "mod" for n in template.walk())
+    return any(node.op in JUMPING for node in template.walk())
 
 
 class Reading:

@@ -12,7 +12,7 @@ from crn._jit.records import Record
 from crn._lowering.channels import Channels
 from crn._lowering.graph import ONE_SLOT, TIME_SLOT
 from crn._lowering.lowered import Lowered
-from crn._lowering.primitives import POWERS
+from crn._lowering.primitives import POWERS, PRIMITIVES
 from crn._solvers.ode.layout import NEWTON, SOLVER, WIDTH
 from crn._solvers.ode.markowitz import Pattern, plan_elimination
 from crn._solvers.ode.roots import choose_roots, cut, dependence
@@ -24,9 +24,6 @@ MOST_PRODUCTS, PRODUCTS_PER_OPERAND = 2_000_000, 4
 FEWEST_TO_PRUNE = 64  # variables
 # What is guessed for a call of a user's function, and for each of its outputs, in operations.
 _CALL_COST, _OUTPUT_COST = 1000, 10
-# The argument that is 0 at an operator's pole. The table's `poles` are formulas, which would add
-# rows to every evaluation. No step can land beyond a logarithm's, and those of tan are not sought.
-_ZERO_AT_POLE = {"div": 2, "pow": 1}
 
 
 class Equations:
@@ -210,10 +207,11 @@ def _converted(layout: Any, **fields: Any) -> dict[str, Any]:
 def _denominators(tape: Tape, flow: np.ndarray) -> np.ndarray:
     """What flows and is divided by, or raised to a power that may be negative."""
     found = np.zeros(len(flow), bool)
-    for op, cells in tape.by_operator(flow & tape.having([*_ZERO_AT_POLE])[: len(flow)]):
-        found[cells[:, _ZERO_AT_POLE[op]]] = True
-    for _, cells in tape.by_operator(found & tape.having([*POWERS.values()])[: len(flow)]):
-        found[cells[:, 1]] = True
+    for op, cells in tape.by_operator(flow):
+        if (divisor := PRIMITIVES[op].divisor) is not None:
+            found[cells[:, 1 + divisor]] = True
+    for op, cells in tape.by_operator(found):
+        found[cells[:, 1]] |= op in POWERS.values()
     return np.flatnonzero(found & flow)
 
 

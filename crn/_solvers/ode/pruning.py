@@ -13,19 +13,17 @@ import numpy as np
 from crn._jit.ir import Module
 from crn._jit.records import View
 from crn._jit.values import BOOL, INT, POINTER, VOID, Array, Value
-from crn._lowering.primitives import POWERS
+from crn._lowering.primitives import PRIMITIVES
 from crn._solvers.ode.layout import HIGHEST_ORDER, STAGES, WIDTH
 from crn._solvers.ode.solver_code import SolverCode, Variables
 from crn._system.interpreter import MACHINE
 from crn._system.tape import CALL, FORMS, PROGRAM
 
 # By opcode, a bit for each argument: the result is 0 if any of these is, or if all of these are.
-_ANY = {"mul": 7, "gated": 7} | dict.fromkeys(["div", "neg", *POWERS.values()], 1)
-_ALL = {"add": 7, "sub": 7, "if": 6}
-ANY_ZERO, ALL_ZERO = (
-    np.array([0] * (CALL + 1) + [masks.get(op, 0) for op, _ in FORMS.values()], np.int32)
-    for masks in (_ANY, _ALL)
-)
+_BITS = [1, 2, 4]
+_OPERATORS = [PRIMITIVES[op] for op, _ in FORMS.values()]
+ANY_ZERO = np.array([0] * (CALL + 1) + [sum(_BITS[op.factors]) for op in _OPERATORS], np.int32)
+ALL_ZERO = np.array([0] * (CALL + 1) + [sum(_BITS[op.terms]) for op in _OPERATORS], np.int32)
 
 
 def define(module: Module) -> None:

@@ -10,7 +10,6 @@ happen. So besides triggers it seeks
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,15 +17,13 @@ import numpy as np
 
 from crn._lowering.graph import ONE_SLOT, SUM, TIME_SLOT, Nodes
 from crn._lowering.indexing import spans
-from crn._lowering.primitives import FLAT, POWERS, PRIMITIVES
-from crn._model.expr import ZERO, Expr, call, num
+from crn._lowering.primitives import PRIMITIVES
+from crn._model.expr import ZERO, Expr, call
+from crn._model.operators import EVERY
 from crn._system.tape import BLANKS, CALL, Tape
 
 TRIGGER, TURN, CORNER, JUMP = range(4)  # from `CORNER` on, a change ends the solution's smoothness
 _SETTLING_STEPS = 50
-# These can change their sign though no argument does, and those turn where their argument is 0.
-_CROSSING = ("add", "sub", "log", "log10")
-_EVEN = ("cosh", "pow", *(name for n, name in POWERS.items() if n % 2 == 0))
 _RESULT, _FIRST = BLANKS[:2]
 
 
@@ -44,7 +41,7 @@ def dependence(tape: Tape, variables: np.ndarray) -> Dependence:
     graph = tape.graph
     timed, moving = graph.depending_on([TIME_SLOT]), graph.depending_on(variables)
     unbounded = graph.depending_on(np.flatnonzero(graph.template == CALL))
-    jumps = tape.having(FLAT) & (timed | moving) & ~unbounded
+    jumps = tape.having(lambda op: op.stepwise) & (timed | moving) & ~unbounded
     flowing = timed | moving | unbounded
     if jumps.any():
         flowing = cut(graph, jumps).depending_on(np.append(TIME_SLOT, variables)) | unbounded
@@ -105,15 +102,17 @@ def _markers(
     for op, cells in tape.by_operator(sought):
         for corner in PRIMITIVES[op].corners(*BLANKS[1 : cells.shape[1]]):
             yield corner, CORNER, cells
-        if op in ("sin", "cos"):
-            yield call("floor", _FIRST / num(math.pi / 2)), TURN, cells[forcing[cells[:, 0]]]
+        for turn in PRIMITIVES[op].turns(*BLANKS[1 : cells.shape[1]]):
+            yield turn, TURN, cells[forcing[cells[:, 0]]]
     if not forcing.any():
         return
     graph = tape.graph
     # Where two functions of time cancel, the sign of their sum is only noise.
     simple = np.bincount(graph.owners(), forcing[graph.operands], len(forcing)) == 1
-    crossing = forcing & simple & (tape.having(_CROSSING) | (graph.template == SUM))
-    bases = graph.operands[graph.operand_start[:-1][forcing & tape.having(_EVEN)]]
+    crossing = tape.having(lambda op: op.crosses_zero) | (graph.template == SUM)
+    crossing &= forcing & simple
+    turning = forcing & tape.having(lambda op: op.turns_at_zero)
+    bases = graph.operands[graph.operand_start[:-1][turning]]
     crossing[bases] = forcing[bases] & (bases != TIME_SLOT)
     yield call("gt", _RESULT, ZERO), TURN, np.flatnonzero(crossing)[:, None]
 
@@ -134,7 +133,7 @@ def _gates(tape: Tape, follows: Dependence, used: np.ndarray, origins: np.ndarra
             cells, edge = cells[held[:, 1]], edge[held[:, 1]]
             gates[edge + 2, 2] = cells[:, 1]
             gates[edge + 3, 2] = tape.add([call("not", _FIRST)], cells)[:, 0]
-        elif op in ("mul", "gated"):
+        elif PRIMITIVES[op].factors == EVERY:
             for n in range(1, cells.shape[1]):
                 others = [m for m in range(1, cells.shape[1]) if m != n]
                 for column, m in enumerate(others, 2):

@@ -3,14 +3,10 @@
 import numpy as np
 
 from crn._lowering.graph import ONE_SLOT, SUM
-from crn._lowering.primitives import FLAT, POWERS
-from crn._lowering.ties import CANCELLING, JUMPING
+from crn._lowering.primitives import CANCELLING, FLAT, JUMPING, PRIMITIVES
 from crn._model.expr import Expr
+from crn._model.operators import CONNECTIVES
 from crn._system.evaluator import Laws
-
-# From arguments of at least 0, these give nothing negative.
-_KEEP_SIGNS = {"add", "mul", "div", "if", "min", "max", "abs", "exp", "sqrt", "pow", "sum", "given"}
-_KEEP_SIGNS |= {"const", "slot", "count", "call", "array", "scalar", *FLAT, *POWERS.values()}
 
 
 def is_small_whole(weights: np.ndarray) -> np.ndarray:
@@ -31,7 +27,7 @@ def deciding_sums(laws: Laws) -> np.ndarray:
     exact = np.zeros(len(is_sum), bool)
     exact[laws.lowered.species] = exact[ONE_SLOT] = True
     inexact = np.append(np.flatnonzero(~exact & ~is_sum), owners[~is_small_whole(constants)])
-    may_cancel = np.array([any(p.op not in _KEEP_SIGNS for p in t.walk()) for t in laws.templates])
+    may_cancel = np.array([t.op == "draw" or _may_be_negative(t) for t in laws.templates])
     signed = nodes.depending_on(
         np.append(np.flatnonzero(may_cancel[nodes.template]), owners[constants < 0])
     )
@@ -49,11 +45,15 @@ def deciding_sums(laws: Laws) -> np.ndarray:
     return is_sum & nodes.needed_by(np.concatenate(read)) & nodes.depending_on(inexact)
 
 
+def _may_be_negative(template: Expr) -> bool:
+    return any(PRIMITIVES[p.op].may_be_negative for p in template.walk() if p.op in PRIMITIVES)
+
+
 def _tests_for_zero(
     test: Expr, sides: tuple[Expr, ...], constants: np.ndarray, firsts: np.ndarray
 ) -> np.ndarray:
-    plain = all(part.op in _KEEP_SIGNS for side in sides for part in side.walk())
-    if test.op in ("if", "and", "or", "not"):
+    plain = not any(map(_may_be_negative, sides))
+    if test.op in ("if", *CONNECTIVES):
         return np.full(len(firsts), plain)
     levels = [constants[firsts + side.value] == 0 for side in sides if side.op == "const"]
     return levels[0] & plain if levels and test.op in FLAT else np.zeros(len(firsts), bool)
