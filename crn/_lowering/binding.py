@@ -95,6 +95,7 @@ class Binder:
         self._draws: Counter[str] = Counter()
         self._ties = Ties(stochastic)
         self._guards: list[tuple[Frame, Expr]] = []  # of the branches of `if` being bound
+        self._offsets: dict[str, float] = {}  # of the tables in use
         self._scalars: dict[tuple[Expr, str], Expr] = {}
         for quantity in model.quantities:
             with reported_at(quantity.where):
@@ -305,11 +306,12 @@ class Binder:
         return self._per_row(leaf("const", targets), frame)
 
     def _table(self, name: str, x: Expr) -> tuple[str, list[Expr]]:
-        table = self.model.tables[name]
-        if name not in self.graph.tables:
-            self.graph.tables[name] = np.array([len(table.xs), *table.xs, *table.ys], float)
-        address = leaf("const", self.graph.new_constant(self.graph.tables[name].ctypes.data))
-        return "stepped" if table.stepwise else "interpolated", [x, address]
+        graph, table = self.graph, self.model.tables[name]
+        if name not in self._offsets:
+            self._offsets[name] = len(graph.tables)
+            graph.tables = np.append(graph.tables, [len(table.xs), *table.xs, *table.ys])
+        offset = leaf("const", graph.new_constant(self._offsets[name]))
+        return "stepped" if table.stepwise else "interpolated", [x, offset]
 
     def _compares_labels(self, expr: Expr, frame: Frame) -> bool:
         return expr.op in ("eq", "ne") and all(

@@ -91,7 +91,7 @@ def unfolded(
     The first slots after time and 1 must be given the constants' values.
     """
     graph = Graph()
-    graph.new_constants(lowered.graph.constants)
+    graph.constants, graph.tables = [*lowered.graph.constants], lowered.graph.tables
     slots = graph.given(len(lowered.graph.constants))
     is_pinned = np.isin(np.arange(len(slots)), list(pinned))
     for step in steps_after(lowered, sources, pinned, draws=False)[0]:
@@ -162,7 +162,7 @@ def run_step(lowered: Lowered | Binder, step: Step, inputs: list[np.ndarray]) ->
     if step.op == "draw":  # it has a value only in a run
         return np.full(np.shape(step.targets), np.nan)
     if step.op != "call":
-        return apply(step.op, inputs)
+        return apply(step.op, inputs, lowered.graph.tables)
     function = lowered.model.functions[str(step.detail)]
     out = np.zeros(np.size(step.targets))
     try:

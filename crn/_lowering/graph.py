@@ -152,7 +152,7 @@ class Graph:
         self.constants: list[float] = []
         self.steps: list[Step] = []
         self.calls: list[Call] = []
-        self.tables: dict[str, np.ndarray] = {}  # constants hold their addresses
+        self.tables = np.zeros(0)  # constants hold offsets into it
         self.templates: dict[Expr, int] = {Expr("given"): GIVEN, Expr("sum"): SUM}
         self._literals: dict[str, int] = {}
         self._template: list[int] = []

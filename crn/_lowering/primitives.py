@@ -94,7 +94,12 @@ JUMPING = tuple(name for name, each in PRIMITIVES.items() if each.jumps)
 CANCELLING = tuple(name for name in ARITHMETIC if PRIMITIVES[name].may_be_negative)
 
 
-def apply(op: str, args: Sequence[Any]) -> np.ndarray:
+def with_tables(op: str, args: Sequence[Any], tables: Any) -> list[Any]:
+    """What an operator's `value`, `code` and `bounds` take."""
+    return [*args, tables] if op in TABLE_PRIMITIVES else [*args]
+
+
+def apply(op: str, args: Sequence[Any], tables: np.ndarray | None = None) -> np.ndarray:
     """One operator on floats or float arrays. Infinities and NaN pass through, unreported."""
     with np.errstate(all="ignore"):
-        return np.asarray(PRIMITIVES[op].value(*args), float)
+        return np.asarray(PRIMITIVES[op].value(*with_tables(op, args, tables)), float)

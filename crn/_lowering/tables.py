@@ -1,16 +1,16 @@
-"""Tables of data as operators of two arguments: x, and the address of the table.
+"""Tables of data as operators of two arguments: x, and the offset of the table.
 
-A table in memory is its length n, then n values of x, then n values of y. Its address is a
-constant like any other, which a double holds exactly, so every kernel can use a table as it is.
+All of a network's tables lie in one array, which these operators are given after their arguments.
+There a table is its length n, then n values of x, then n values of y.
 """
 
-import ctypes
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from crn._jit.intervals import Interval, hull
-from crn._jit.values import FLOAT, INT, Array, Value
+from crn._jit.values import INT, Array, Value
 from crn._model.expr import ZERO, call
 from crn._model.operators import Primitive
 
@@ -18,8 +18,8 @@ from crn._model.operators import Primitive
 class _Lookup:
     """Writes the search for the last point at or before x, or else the first."""
 
-    def __init__(self, x: Value, address: Value) -> None:
-        memory = Array(address.to_int().to_pointer(), FLOAT)
+    def __init__(self, x: Value, offset: Value, tables: Array) -> None:
+        memory = tables.at(offset.to_int())
         builder, count = x.builder, memory[0].to_int()
         self.x, self.xs, self.ys = x, memory.at(1), memory.at(count + 1)
         low, high = builder.variable(builder.constant(0, INT)), builder.variable(count)
@@ -52,9 +52,9 @@ class _Lookup:
         return (self.next == self.at).choose(first, y)
 
 
-def _in_numpy(name: str, x: np.ndarray, address: np.ndarray) -> np.ndarray:
-    memory = ctypes.cast(int(np.ravel(address)[0]), ctypes.POINTER(ctypes.c_double))
-    xs, ys = np.ctypeslib.as_array(memory, (1 + 2 * int(memory[0]),))[1:].reshape(2, -1)
+def _in_numpy(name: str, x: np.ndarray, offset: np.ndarray, tables: np.ndarray) -> np.ndarray:
+    memory = tables[int(np.ravel(offset)[0]) :]
+    xs, ys = memory[1 : 1 + 2 * int(memory[0])].reshape(2, -1)
     segment = np.searchsorted(xs, x, "right")
     if name == "interpolated":
         return np.interp(x, xs, ys)
@@ -67,28 +67,28 @@ def _in_numpy(name: str, x: np.ndarray, address: np.ndarray) -> np.ndarray:
 
 
 def _primitive(read: Callable[[_Lookup], Value]) -> Primitive:
-    def code(x: Value, address: Value) -> Value:
-        lanes = [_Lookup(x.lane(n), address.lane(n)) for n in range(x.type.lanes)]
+    def code(x: Value, offset: Value, tables: Array) -> Value:
+        lanes = [_Lookup(x.lane(n), offset.lane(n), tables) for n in range(x.type.lanes)]
         return (x == x).choose(x.builder.vector([read(lane) for lane in lanes]), x)
 
-    def bounds(x: Interval, address: Interval) -> Interval:
+    def bounds(x: Interval, offset: Interval, tables: Array) -> Interval:
         """The ends, and every point between them."""
-        builder = x.low.builder
-        first, last = _Lookup(x.low, address.low), _Lookup(x.high, address.low)
-        ends = hull(code(x.low, address.low), code(x.high, address.low))
+        builder, table = x.low.builder, (offset.low, tables)
+        first, last = _Lookup(x.low, *table), _Lookup(x.high, *table)
+        ends = hull(code(x.low, *table), code(x.high, *table))
         low, high = builder.variable(ends.low), builder.variable(ends.high)
         with builder.range(first.segment().to_int(), last.segment().to_int()) as point:
-            y = code(first.xs[point], address.low) if read is _Lookup.gradient else first.ys[point]
+            y = code(first.xs[point], *table) if read is _Lookup.gradient else first.ys[point]
             low.value, high.value = low.value.least(y), high.value.greatest(y)
         return Interval(low.value, high.value)
 
-    def rising(x: Interval, address: Interval) -> Interval:
-        return Interval(code(x.low, address.low), code(x.high, address.low))
+    def rising(x: Interval, offset: Interval, tables: Array) -> Interval:
+        return Interval(code(x.low, offset.low, tables), code(x.high, offset.low, tables))
 
     smooth = read is _Lookup.interpolated
     return Primitive(
         arity=2,
-        value=lambda x, address: _in_numpy(read.__name__, x, address),
+        value=partial(_in_numpy, read.__name__),
         code=code,
         bounds=rising if read is _Lookup.segment else bounds,
         derivative=lambda y, *args: [call("gradient", *args) if smooth else ZERO, ZERO],

@@ -127,7 +127,7 @@ def remedy_for_undefined(laws: Laws, state: np.ndarray, node: int) -> str:
         if not part.args:
             return evaluator.values[nodes.operands[nodes.operand_start[slot] + part.value]]
         args = [value(arg, slot) for arg in part.args]
-        result = apply(part.op, args)
+        result = apply(part.op, args, laws.lowered.graph.tables)
         if np.isinf(result) and np.isfinite(args).all() and np.all(args):
             overflows.append(part.op)
         return result

@@ -96,6 +96,7 @@ class Evaluator:
             low=self.low,
             high=self.high,
             constants=laws.node_constants,
+            table_data=laws.lowered.graph.tables,
             template=nodes.template,
             operand_start=nodes.operand_start,
             operands=nodes.operands,

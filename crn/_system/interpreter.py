@@ -10,8 +10,7 @@ from crn._jit.ir import Builder, Module
 from crn._jit.records import Layout, View
 from crn._jit.values import FLOAT, INT, INT32, POINTER, VOID, Array, Value
 from crn._lowering.graph import SUM
-from crn._lowering.primitives import PRIMITIVES
-from crn._system.formulas import is_single, sharp_operator
+from crn._system.formulas import is_single, operate, sharp_operator
 from crn._system.law_code import EVALUATOR
 from crn._system.tape import CALL, FORMS, LONG_SUM, PROGRAM
 
@@ -46,7 +45,7 @@ def define_values(module: Module, lanes: int = 1) -> None:
         values = Array(machine.values.pointer, FLOAT.times(lanes))
 
         def apply(op: str, arity: int, row: Array) -> Value:
-            return PRIMITIVES[op].code(*[values[row[1 + n]] for n in range(arity)])
+            return operate(op, [values[row[1 + n]] for n in range(arity)], machine.table_data)
 
         def add_up(ways: int, row: Array) -> Value:
             totals = [code.variable(code.constant(0, values.element)) for _ in range(ways)]
@@ -109,7 +108,7 @@ def define_bounds(module: Module) -> None:
         def apply(op: str, arity: int, row: Array) -> None:
             args = [row[1 + n] for n in range(arity)]
             singles = [cells.single[arg] != 0 for arg in args]
-            write(row, *sharp_operator(op, list(map(read, args)), singles))
+            write(row, *sharp_operator(op, list(map(read, args)), singles, cells.table_data))
 
         def add_up(row: Array) -> None:
             low, high = (code.variable(code.constant(0)) for _ in range(2))

@@ -11,10 +11,10 @@ from crn._jit.values import BOOL, FLOAT, INT, INT32, POINTER, VOID, Array, Type,
 from crn._lowering.graph import GIVEN, SUM
 from crn._model.expr import Expr
 from crn._system import numba_call
-from crn._system.formulas import formula, interval, sharp_interval
+from crn._system.formulas import formulas, interval, sharp_interval
 
 EVALUATOR = Layout(
-    floats="values low high constants",
+    floats="values low high constants table_data",
     int32s="template operand_start operands constant_start",
     ints="calls",  # for each user's function, the address of its CALL record
     int_cells="failed_call",  # its number plus 1, once one has raised an exception
@@ -120,7 +120,7 @@ class _Node:
         if template.op == "call":
             self._call(template)
         else:
-            self._finish(formula(template, self._value))
+            self._finish(formulas(self.builder, self._value, self.tables.table_data)(template))
 
     def add_up(self) -> None:
         total = self.builder.variable(self.builder.constant(0))
@@ -129,7 +129,8 @@ class _Node:
         self._finish(total.value)
 
     def bound(self, template: Expr, timed: bool) -> None:
-        bounds = (sharp_interval if timed else interval)(template, self._interval)
+        write = sharp_interval if timed else interval
+        bounds = write(template, self._interval, self.tables.table_data)
         self.tables.low[self.slot], self.tables.high[self.slot] = bounds.low, bounds.high
 
     def bound_sum(self) -> None:

@@ -1,5 +1,11 @@
 """Delays, bursts, draws, periodic events, tables and tallies are honoured or refused by name."""
 
+import copy
+import gc
+import pickle
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -88,3 +94,26 @@ def test_a_run_starts_from_a_steady_state_with_its_values():
     state = crn.steady_state(net, values={"a": 10})
     result = crn.simulate(net, 2, start=state, method="ode", points=2)
     assert (result["P"][0], result["waste"][0]) == (approx([5, 5]), approx([7, 27]))
+
+
+def state_with_tables():
+    """P = (supply(p) + 3 - P / 2) / 2, and the supply rises by 4 for each unit of p."""
+    tables = "table supply = {(0, 1), (2, 9)}; table crowding = {(0, 3), (1, 2.5), (6, 0)}"
+    net = parse(f"{tables}; parameter p = 1; 0 -> P, rate = supply(p) + crowding(P)")
+    return crn.steady_state(net)
+
+
+def test_a_pickled_steady_state_reads_its_tables_in_a_new_process():
+    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).sensitivity('p')['P'])"
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], input=pickle.dumps(state_with_tables())
+    )
+    assert float(printed) == approx(4 / 2.5)
+
+
+def test_a_copied_steady_state_reads_its_tables_when_the_original_is_gone():
+    state = copy.deepcopy(state_with_tables())
+    gc.collect()
+    litter = [np.full(size, 2.0) for size in (5, 7, 12) * 100]  # in the memory that was freed
+    assert (state["P"], state.sensitivity("p")["P"]) == approx((8 / 2.5, 4 / 2.5))
+    del litter

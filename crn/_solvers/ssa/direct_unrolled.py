@@ -63,7 +63,6 @@ class _Worker(KernelWorker):
         rows = floats[:-size].reshape(-1, lanes)
         self._state, self._fired, self._run = rows[:size], ints[WORDS], ints[WORDS + 1]
         self._run[:] = NO_RUN
-        # A lane that never gets a run still computes, and so needs the addresses of tables.
         constants = private_zeros(len(laws.memory) * lanes)
         constants[:] = laws.memory.repeat(lanes)
         room = max(len(laws.nodes.template), len(laws.nodes.operands)) * lanes * bool(calls)
@@ -77,6 +76,7 @@ class _Worker(KernelWorker):
             next_output=rows[size + 1],
             carry=rows[size + 2],
             lane_constants=constants,
+            table_data=laws.lowered.graph.tables,
             stock=private_zeros(4 * STOCK),
             streams=ints[:WORDS],
             fired=self._fired,

@@ -25,7 +25,7 @@ from crn._solvers.ssa.lane_choices import Drawn, any_of, products, victims
 from crn._solvers.ssa.lane_random import Stocked, Streamed, define_restock
 from crn._solvers.ssa.lanes import NO_RUN, UNROLLED
 from crn._solvers.ssa.outline import Node, Outline
-from crn._system.formulas import formula
+from crn._system.formulas import formulas
 
 # So few choices between constants are quicker than the wait for a row of the table of changes.
 MOST_SELECTIONS = 6
@@ -81,7 +81,7 @@ def _steps(
                 outputs = by_lane.call(job, node, inputs, lanes, wanted)
                 values.update(enumerate(outputs, node.slot + 1))
             else:
-                values[node.slot] = _evaluate(builder, constants, node, values).spread(lanes)
+                values[node.slot] = _evaluate(job, constants, node, values).spread(lanes)
 
     with builder.loop() as loop:
         exponential = generator.exponential()
@@ -172,10 +172,17 @@ def _running_sums(rates: list[Value]) -> list[Value]:
 
 
 def _evaluate(
-    builder: Builder, constants: dict[int, Value], node: Node, values: dict[int, Value]
+    job: View, constants: dict[int, Value], node: Node, values: dict[int, Value]
 ) -> Value:
+    builder = job.pointer.builder
+
     def constant(number: int) -> Value:
         return constants[node.first_constant + number]
+
+    def fill(blank: Expr) -> Value:
+        if blank.op == "const":
+            return constant(blank.value)
+        return values.get(node.operands[blank.value], builder.constant(0))
 
     if node.template.op == "sum":
         terms = (constant(n) * values[operand] for n, operand in enumerate(node.operands))
@@ -184,14 +191,7 @@ def _evaluate(
     if template.op == "mul":
         # In x (x - 1) (x - 2), a count's negative factor always meets a 0, and needs no clipping.
         template = template.with_args(f.args[0] if _is_falling(f) else f for f in template.args)
-    return formula(
-        template,
-        lambda blank: (
-            constant(blank.value)
-            if blank.op == "const"
-            else values.get(node.operands[blank.value], builder.constant(0))
-        ),
-    )
+    return formulas(builder, fill, job.table_data)(template)
 
 
 def _is_falling(factor: Expr) -> bool:

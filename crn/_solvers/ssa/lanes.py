@@ -25,7 +25,7 @@ UNROLLED = Layout(
     # `wait` runs from the clock to the step that was not taken: NaN for a bad rate, and -inf for
     # `until`. `carry` is the clock's rounding error, which keeps waits shorter than a tick.
     floats="""changes sample state wait next_output carry lane_constants arguments inputs outputs
-        stock""",
+        stock table_data""",
     # A function may remember things, so each lane has an evaluator and an observer of its own.
     ints="streams fired run point evaluators observers channel",
     addresses="evaluate",
