@@ -11,6 +11,7 @@ from crn._errors import ModelError, located
 _MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "–", "—", "?")
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,' ]*|[.,]\d+)([eE][+\-−]?\d+)? ?%?")
+_PLAIN = re.compile(r"-?\d+(\.(\d{4,}|\d\d?))?(e[+-]?\d+)?")
 _INFINITY = re.compile(r"[+\-−]?inf(inity)?", re.IGNORECASE)
 _GROUPED = re.compile(r"([+-]?(?!0)\d{1,3}([.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 
@@ -72,6 +73,8 @@ class Table:
         Returns:
             The value, or None if the cell is empty or marked as missing.
         """
+        if _PLAIN.fullmatch(cell):  # most cells, and much the quickest
+            return float(cell)
         if cell.casefold() in _MISSING:
             return None
         if cell.casefold() in _TRUTHS:

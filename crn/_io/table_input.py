@@ -84,6 +84,8 @@ def _likely_delimiter(lines: list[str]) -> str:
         return max((count for width, count in widths.items() if width > 1), default=0)
 
     best = max(_DELIMITERS[:-1], key=agreement)
+    if best == "," and lines and re.fullmatch(r'"[^"]*"( "[^"]*")+', lines[0]):
+        return " "  # R's header, above numbers that may have decimal commas
     has_spaces = any(" " in line.strip() for line in lines[1:] or lines)
     return " " if has_spaces and not agreement(best) else best
 

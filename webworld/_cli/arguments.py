@@ -56,6 +56,13 @@ def _loaded(
             help="For a list of links: the headings or numbers of these two columns.",
         ),
     ] = None,
+    weights: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="For a list or a graph: the links' strengths, or 'none'."),
+    ] = None,
+    sheet: Annotated[
+        str | None, Option(metavar="TITLE", help="For a workbook: the sheet that holds the web.")
+    ] = None,
     lenient: Annotated[
         bool,
         Option("--lenient", help="For a table: settle what is doubtful, and report each choice."),
@@ -67,7 +74,14 @@ def _loaded(
 ) -> Web:
     pair = None if columns is None else [name.strip() for name in columns.split(",")]
     loaded = load(
-        web, score=score, resource=resource, consumers=consumers, columns=pair, lenient=lenient
+        web,
+        score=score,
+        resource=resource,
+        consumers=consumers,
+        columns=pair,
+        lenient=lenient,
+        sheet=sheet,
+        weights=weights,
     )
     if balance:
         loaded, notes, _ = balanced(loaded, SCORE if score is None else score)

@@ -11,9 +11,10 @@ from crn import ModelError
 from crn.files import read_tables, suggestion
 from webworld._formats import edges, graphs, survey, toml
 from webworld._formats.cheddar import read_cheddar
+from webworld._formats.margins import is_labelled_matrix
 from webworld._formats.matrix import read_matrix
 from webworld._formats.pajek import read_pajek
-from webworld._formats.table import Table, frame_table, read_table
+from webworld._formats.table import Options, Table, frame_table
 from webworld._web import SCORE, Web, checked
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ def load(
     consumers: str | None = None,
     columns: Sequence[str | int] | None = None,
     lenient: bool = False,
+    sheet: str | None = None,
+    weights: str | int | None = None,
 ) -> Web:
     """Read a food web from a bundled name, a TOML file, or a field web.
 
@@ -53,6 +56,9 @@ def load(
             a graph whose edges point to the prey, they are ("source", "target").
         lenient: read a doubtful table, such as one with a missing label, in the way that its
             refusal offers, and report each such choice.
+        sheet: the title of the workbook's sheet that holds the web.
+        weights: the heading, or the number from 1, of the column that holds the strengths of a
+            list's links, or the attribute of a graph's edges that does. "none" gives equal shares.
 
     Returns:
         The web. What was dropped or assumed is reported in a warning, and kept in its `notes`.
@@ -63,16 +69,16 @@ def load(
         else _locate(web)
     )
     if isinstance(source, Path) and source.suffix.lower() == ".toml" and not source.is_dir():
-        if any(option is not None for option in (score, resource, consumers, columns)):
+        if any(x is not None for x in (score, resource, consumers, columns, sheet, weights)):
             raise ModelError(
-                f"{web}: score, resource, consumers and columns apply to field webs only. Edit the"
-                " TOML file, or scale the web with omega."
+                f"{web}: score, resource, consumers, columns, sheet and weights apply to field webs"
+                " only. Edit the TOML file, or scale the web with omega."
             )
         return toml.read(source)
     score = checked("score", SCORE if score is None else score)
     resource = checked("resource", survey.RESOURCE if resource is None else resource)
     _check_layout(consumers, columns)
-    found = _read_survey(source, consumers, columns, lenient)
+    found = _read_survey(source, consumers, sheet, Options(columns, weights, lenient))
     where = source if isinstance(source, Path) else type(source).__name__
     try:
         result = survey.to_web(found, score, resource)
@@ -119,42 +125,53 @@ def _check_layout(consumers: Any, columns: Any) -> None:
 
 
 def _read_survey(
-    source: Any, consumers: str | None, columns: edges.Columns | None, lenient: bool
+    source: Any, consumers: str | None, sheet: str | None, options: Options
 ) -> survey.Survey:
-    def read(table: Table) -> survey.Survey:
-        table.lenient = lenient
-        # Saying which side eats also says that a table without headings is a matrix.
-        layout = edges.find_layout(table, columns, pairs=consumers is None)
-        if layout is None:
-            return read_matrix(table, consumers)
-        _refuse_consumers(table.source, consumers)
-        return edges.read_edges(table, layout)
-
-    if _is_a(source, "pandas", "DataFrame"):
-        return read(frame_table(source, is_list=columns is not None))
-    if not isinstance(source, Path):
-        found = graphs.read_graph_object(source, columns)
-    elif source.is_dir():
-        found = read_cheddar(source, columns, lenient)
-    elif source.suffix.lower() in _GRAPHS:
-        found = _GRAPHS[source.suffix.lower()](source, columns)
-    elif source.suffix.lower() == ".xlsx":
-        tables = {title: Table(cells) for title, cells in read_tables(source).items()}
-        title = _likely_sheet(tables)
-        found = read(tables.pop(title))
+    is_file = isinstance(source, Path) and not source.is_dir()
+    if is_file and source.suffix.lower() in _TABLES:
+        tables = {name: Table(each, options) for name, each in read_tables(source, sheet).items()}
+        title = _sheet_of_the_web(tables)
+        found = _read_table(tables.pop(title), consumers)
         found.note(f"Read the sheet '{title}', and not the others", list(tables))
         return found
+    if sheet is not None:
+        raise ModelError("sheet applies to a workbook (.xlsx) only.")
+    if _is_a(source, "pandas", "DataFrame"):
+        return _read_table(frame_table(source, options), consumers)
+    if is_file:
+        found = _GRAPHS[source.suffix.lower()](source, options)
+    elif isinstance(source, Path):
+        found = read_cheddar(source, options)
     else:
-        return read(read_table(source))
+        found = graphs.read_graph(source, "graph", options, may_turn=False)
     _refuse_consumers(str(source), consumers)
     return found
 
 
-def _likely_sheet(tables: dict[str, Table]) -> str:
-    """The first that is headed as a list of links, or else the first with two columns."""
-    wide = [title for title in tables if any(len(row.cells) > 1 for row in tables[title].rows)]
-    lists = [title for title in wide if edges.find_layout(tables[title], None, pairs=False)]
-    return [*lists, *wide, *tables][0]
+def _read_table(table: Table, consumers: str | None) -> survey.Survey:
+    if table.cells.comment and not edges.is_headed_list(table):
+        headed = table.with_comment_as_header()
+        table = headed if edges.is_headed_list(headed) else table
+    # Saying which side eats also says that a table without headings is a matrix.
+    if layout := edges.find_layout(table, pairs=consumers is None):
+        _refuse_consumers(table.source, consumers)
+        return edges.read_edges(table, layout)
+    if table.options.weights is not None:
+        raise table.error("weights applies to a list of links. A matrix's weights are its entries.")
+    return read_matrix(table, consumers)
+
+
+def _sheet_of_the_web(tables: dict[str, Table]) -> str:
+    """The only sheet with two columns, or else the only one that is laid out as a web."""
+    titles = [name for name in tables if any(len(row.cells) > 1 for row in tables[name].rows)]
+    if len(titles) < 2:
+        return [*titles, *tables][0]
+    webs = [x for x in titles if edges.is_headed_list(tables[x]) or is_labelled_matrix(tables[x])]
+    if len(webs) != 1:
+        sheets = ", ".join(f"'{title}'" for title in tables)
+        problem = f"which of the sheets {sheets} holds the web? Name it with --sheet (sheet=)."
+        raise tables[titles[0]].error(problem)
+    return webs[0]
 
 
 def _refuse_consumers(source: str, consumers: str | None) -> None:

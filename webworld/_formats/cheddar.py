@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from crn import ModelError
-from webworld._formats.edges import Columns, find_layout, read_edges
+from webworld._formats.edges import find_layout, read_edges
 from webworld._formats.survey import Survey
-from webworld._formats.table import Row, Table, folded, read_table
+from webworld._formats.table import Options, Row, Table, folded, read_table
 
 
-def read_cheddar(folder: Path, columns: Columns | None, lenient: bool) -> Survey:
+def read_cheddar(folder: Path, options: Options) -> Survey:
     try:
         files = {path.name.casefold(): path for path in folder.iterdir()}
     except OSError as error:
@@ -16,10 +16,9 @@ def read_cheddar(folder: Path, columns: Columns | None, lenient: bool) -> Survey
     for needed in ("trophic.links.csv", "nodes.csv"):
         if needed not in files:
             raise ModelError(f"{folder}: a cheddar folder needs a file called {needed}.")
-    nodes, links = read_table(files["nodes.csv"]), read_table(files["trophic.links.csv"])
-    links.lenient = lenient
+    nodes, links = (read_table(files[name], options) for name in ("nodes.csv", "trophic.links.csv"))
     header, rows = _nodes(nodes)
-    if (layout := find_layout(links, columns)) is None:
+    if (layout := find_layout(links)) is None:
         raise links.error("no row has the headings 'consumer' and 'resource'.")
     survey = read_edges(links, layout, rows)
     survey.name = folder.resolve().name
@@ -33,7 +32,7 @@ def read_cheddar(folder: Path, columns: Columns | None, lenient: bool) -> Survey
             ignored.append(heading)
     survey.note("Ignored columns of nodes.csv", ignored)
     if "properties.csv" in files:
-        _read_properties(read_table(files["properties.csv"]), survey)
+        _read_properties(read_table(files["properties.csv"], options), survey)
     return survey
 
 

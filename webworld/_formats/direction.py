@@ -27,8 +27,9 @@ def orient(survey: Survey, usual: tuple[str, str], other: tuple[str, str], why: 
 
 def against(survey: Survey) -> str:
     """A reason to think that the links are the wrong way round, if their names give one."""
-    eaters = set(filter(_EATS_NOTHING.fullmatch, {link.consumer for link in survey.links}))
-    eaten = set(filter(_EATS_NOTHING.fullmatch, {link.resource for link in survey.links}))
+    links = [link for link in survey.links if link.weight != 0]
+    eaters = set(filter(_EATS_NOTHING.fullmatch, {link.consumer for link in links}))
+    eaten = set(filter(_EATS_NOTHING.fullmatch, {link.resource for link in links}))
     if len(eaters - eaten) < 2 or eaten - eaters:
         return ""
     return f"otherwise {listed(sorted(eaters - eaten), 3)} would be top predators"

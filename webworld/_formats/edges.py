@@ -4,27 +4,22 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from crn import ModelError
 from crn.files import suggestion
 from webworld._formats import labels
-from webworld._formats.direction import orient
-from webworld._formats.survey import Link, Survey, trait_name
+from webworld._formats.direction import against, orient
+from webworld._formats.roles import ENTRIES, OWNERS, STRENGTHS, Roles, owner_and_trait
+from webworld._formats.survey import Link, Survey
 from webworld._formats.table import Row, Table, folded, is_missing, is_number
 from webworld._populations import listed
 from webworld._web import ENVIRONMENT
 
 CONSUMER = ("consumer", "consumers", "predator", "predators")
 RESOURCE = ("resource", "resources", "prey", "food")
-# Headings that begin so say whose column it is, as GATEWAy's con.taxonomy and res.mass.mean(g) do.
-_ROLES = (("consumer", "predator", "con", "pred"), ("resource", "prey", "res"))
 _NAMING = ("", "name", "taxonomy", "taxon", "species", "id", "nodeid")
 _CONSUMER_HEADINGS, _RESOURCE_HEADINGS = (
     (*plain, *(role + ending for ending in _NAMING for role in roles))
-    for plain, roles in zip((CONSUMER, RESOURCE), _ROLES, strict=True)
-)
-# In order of preference. Shares are taken within each diet, so the unit does not matter.
-_WEIGHT = (
-    *("score", "dietfraction", "dietproportion", "diet", "fraction", "proportion"),
-    *("biomassflow", "flow", "weight", "strength"),
+    for plain, roles in zip((CONSUMER, RESOURCE), OWNERS, strict=True)
 )
 
 Columns = Sequence[str | int]
@@ -37,10 +32,10 @@ class Layout(NamedTuple):
     assumed: bool = False  # nothing says which of the two eats
 
 
-def find_layout(table: Table, columns: Columns | None, *, pairs: bool = True) -> Layout | None:
+def find_layout(table: Table, *, pairs: bool = True) -> Layout | None:
     """Where a table has its links, or None if it is no list. With `pairs`, it needs no header."""
-    if columns is not None:
-        return _chosen_layout(table, columns)
+    if table.options.columns is not None:
+        return _chosen_layout(table, table.options.columns)
     for consumer, resource, assumed in (
         (_CONSUMER_HEADINGS, _RESOURCE_HEADINGS, False),
         (["target"], ["source"], True),
@@ -68,6 +63,14 @@ def find_layout(table: Table, columns: Columns | None, *, pairs: bool = True) ->
     return Layout(None, 1, 0, assumed=True)
 
 
+def is_headed_list(table: Table) -> bool:
+    try:
+        layout = find_layout(table, pairs=False)
+    except ModelError:  # the columns that the user named are not here
+        return False
+    return layout is not None and layout.header is not None
+
+
 def _is_matrix(table: Table, header: Row, headings: set[str]) -> bool:
     """Whether `headings` such as "prey" and "predators" lie in the margins of a matrix."""
     top, *rows = table.rows[table.rows.index(header) :]
@@ -75,7 +78,7 @@ def _is_matrix(table: Table, header: Row, headings: set[str]) -> bool:
     if len(rows) < 2 or not all(values):
         return False
     firsts = {row.cells[0] for row in rows if row.cells[0] and not is_number(row.cells[0])}
-    firsts = {first for first in firsts - headings if folded(first) not in _WEIGHT}
+    firsts = {first for first in firsts - headings if folded(first) not in STRENGTHS}
     return bool(firsts & {*top.cells[1:], *(rows[0].cells[1:] if rows[0].cells[2:] else ())})
 
 
@@ -117,7 +120,10 @@ def _chosen_layout(table: Table, columns: Columns) -> Layout:
     rows = _below_title(table)
     headings = [cell for cell in rows[0].cells if cell]
     if len(set(numbers)) == 2 and all(0 <= k < len(rows[0].cells) for k in numbers):
-        known = (*_CONSUMER_HEADINGS, *_RESOURCE_HEADINGS, *_WEIGHT, "source", "from")
+        known = (*_CONSUMER_HEADINGS, *_RESOURCE_HEADINGS, *STRENGTHS, *ENTRIES, "source", "from")
+        known += ("link", "presence", "interaction", "type")
+        if isinstance(weights := table.options.weights, str) and not weights.isdecimal():
+            known += (folded(weights),)
         has_header = table.labelled or rows[0].find(known) is not None
         if not table.labelled:
             reading = f"Took the first row for {'headings' if has_header else 'a link'}"
@@ -132,8 +138,13 @@ def _chosen_layout(table: Table, columns: Columns) -> Layout:
     )
 
 
-def read_edges(table: Table, layout: Layout, nodes: Collection[str] | None = None) -> Survey:
-    """The links of a table. `nodes` are all the species, where the data list them."""
+def read_edges(
+    table: Table, layout: Layout, nodes: Collection[str] | None = None, *, may_turn: bool = True
+) -> Survey:
+    """The links of a table. `nodes` are all the species, where the data list them.
+
+    With `may_turn`, the species' names can overrule a direction that is only assumed.
+    """
     header, eater, eaten, assumed = layout
     rows = table.body(header) if header else _below_title(table)
     for row in rows:
@@ -141,24 +152,35 @@ def read_edges(table: Table, layout: Layout, nodes: Collection[str] | None = Non
             table.doubt("a link needs a consumer and a resource.", row, "leave out such rows")
     rows = [row for row in rows if not (is_missing(row.cell(eater)) or is_missing(row.cell(eaten)))]
     survey = Survey(table.name, [], [])
-    weight = _weight_column(layout, rows)
+    if header:
+        _check_one_web(table, header, rows)
+    roles = Roles(table, header, rows, (eater, eaten))
+    weight, rows = roles.weight, roles.rows
+    verbs = _verbs(table, roles) if assumed else {}
     if weight is not None:
-        survey.weights = f"the column '{header.cells[weight]}'" if header else "the third column"
+        survey.weights = (
+            f"the column '{header.cells[weight]}'" if header else f"column {weight + 1}"
+        )
         survey.has_scores = header is not None and folded(header.cells[weight]) == "score"
     for row in rows:
         consumer, resource = (_name(table, row, column, nodes) for column in (eater, eaten))
+        if verbs.get(row.line):
+            consumer, resource = resource, consumer
         if consumer == ENVIRONMENT:
             raise table.error("the environment eats nothing. Are the columns swapped?", row)
-        value = None if weight is None else table.number(row, weight)
+        value = roles.strength(row)
         if value is None and survey.has_scores:
             raise table.error("this link has no score. Give it one.", row)
         survey.links.append(Link(consumer, resource, value))
     if nodes is None:
         _join_spellings(survey)
-    if header:
-        _check_one_web(table, header, rows)
-        _read_traits(table, header, rows, (eater, eaten, weight), survey)
-    if assumed:
+    _read_traits(table, roles, survey)
+    if verbs:
+        survey.notes.insert(0, "The verb of each link says which species eats.")
+    elif assumed and not may_turn:
+        doubt = " Their names suggest the reverse: try graph.reverse()." if against(survey) else ""
+        survey.notes.insert(0, f"Edges point from prey to predator.{doubt}")
+    elif assumed:
         first, second = (header.cells[k] if header else str(k + 1) for k in (eater, eaten))
         orient(survey, _reading(first, second), _reading(second, first))
     named = (name for link in survey.links for name in (link.resource, link.consumer))
@@ -168,11 +190,15 @@ def read_edges(table: Table, layout: Layout, nodes: Collection[str] | None = Non
     return survey
 
 
-def _weight_column(layout: Layout, rows: list[Row]) -> int | None:
-    header, *names, _ = layout
-    if header and header.cells[:2] != ["0", "1"]:
-        return None if header.find(_WEIGHT) in names else header.find(_WEIGHT)
-    return 2 if 2 not in names and max((len(row.cells) for row in rows), default=0) == 3 else None
+def _verbs(table: Table, roles: Roles) -> dict[int, bool]:
+    """For each row, whether its source eats. One without a verb goes as all the others do."""
+    ways = set(roles.verbs.values())
+    if len(ways) == 1:
+        return dict.fromkeys((row.line for row in roles.rows), *ways)
+    for row in roles.rows:
+        if ways and row.line not in roles.verbs:
+            raise table.error("this link does not say who eats. Write 'eats' or 'eaten by'.", row)
+    return roles.verbs
 
 
 def _reading(consumer: str, resource: str) -> tuple[str, str]:
@@ -218,17 +244,12 @@ def _alike(names: list[str]) -> list[str]:
     return [" / ".join(group) for group in groups.values() if len(group) > 1]
 
 
-def _read_traits(
-    table: Table, header: Row, rows: list[Row], used: tuple[int, int, int | None], survey: Survey
-) -> None:
-    """Other columns of numbers are traits: of the link, unless the heading names a role."""
+def _read_traits(table: Table, roles: Roles, survey: Survey) -> None:
+    """Other columns of numbers are traits: of the link, unless the heading names a species."""
     ignored = []
-    for k, heading in enumerate(header.cells):
-        if k in used or not heading:
-            continue
-        first, _, rest = trait_name(heading).partition("_")
-        sides = [side for side in (0, 1) if first.casefold() in _ROLES[side] and rest]
-        owners = [link[sides[0]] if sides else link[:2] for link in survey.links]
-        if not survey.add_trait(rest if sides else heading, owners, table.numbers(rows, k)):
+    for column, heading in roles.free.items():
+        side, name = owner_and_trait(heading)
+        owners = [link[:2] if side is None else link[side] for link in survey.links]
+        if not survey.add_trait(name, owners, table.numbers(roles.rows, column)):
             ignored.append(heading)
     survey.note("Ignored columns", ignored)

@@ -9,15 +9,16 @@ from typing import Any
 
 from crn import ModelError, files
 from webworld._formats import labels
-from webworld._formats.direction import against
-from webworld._formats.edges import Columns, Layout, find_layout, read_edges
+from webworld._formats.edges import Layout, find_layout, read_edges
 from webworld._formats.survey import Survey
-from webworld._formats.table import Table
+from webworld._formats.table import Options, Table
 
 _NOT_TRAITS = ("id", "label", "name", "source", "target", "x", "y", "z", "directed", "multigraph")
+# A string, a number with an exponent and no point, or one that is not finite
+_GML_VALUE = re.compile(r'"[^"]*"|(?<!\S)(?:([+-]?\d+)(?=[eE][+-]?\d)|(-?Inf|NaN)\b)')
 
 
-def read_graph_file(path: Path, columns: Columns | None) -> Survey:
+def read_graph_file(path: Path, options: Options) -> Survey:
     import networkx
 
     text, is_gml = files.read_text(path), path.suffix.lower() == ".gml"
@@ -27,25 +28,36 @@ def read_graph_file(path: Path, columns: Columns | None) -> Survey:
                 # Otherwise a link that is listed twice is an error.
                 plain = re.sub(r"(?m)^\s*multigraph\s+\d", "", text)
                 plain = re.sub(r"(?m)^(\s*graph\s*\[)", r"\1 multigraph 1 ", plain, count=1)
-                graph = networkx.parse_gml(plain, label=None)
+                graph = networkx.parse_gml(_GML_VALUE.sub(_respelt, plain), label=None)
             else:
-                graph = networkx.parse_graphml(text.lstrip(), force_multigraph=True)
+                graph = _parse_graphml(text)
     except Exception as error:  # networkx lets every kind through for a damaged file
         kind = "GML" if is_gml else "GraphML"
         raise ModelError(f"{path}: this is not valid {kind}: {str(error)[:200]}.") from None
-    return read_graph(graph, str(path), columns)
+    return read_graph(graph, str(path), options)
 
 
-def read_graph_object(graph: Any, columns: Columns | None) -> Survey:
-    """Edges point from prey to predator, unless `columns` say otherwise."""
-    survey = read_graph(graph, "graph", columns or ("target", "source"))
-    if columns is None:
-        doubt = " Their names suggest the reverse: try graph.reverse()." if against(survey) else ""
-        survey.notes.insert(0, f"Edges point from prey to predator.{doubt}")
-    return survey
+def _respelt(value: re.Match[str]) -> str:
+    """networkx reads igraph's 1e-05 as the number 1, and then a key e with the value -5."""
+    if value[2]:
+        return value[2].upper()
+    return f"{value[1]}.0" if value[1] else value[0]
 
 
-def read_graph(graph: Any, source: str, columns: Columns | None) -> Survey:
+def _parse_graphml(text: str) -> Any:
+    """networkx sets the defaults of keys aside, and overlooks those that are for all elements."""
+    import networkx
+
+    text = re.sub(r"""(<key\b[^>]*\bfor\s*=\s*["'])all""", r"\1edge", text.lstrip())
+    graph = networkx.parse_graphml(text, force_multigraph=True)
+    for kind, elements in (("node", graph.nodes(data=True)), ("edge", graph.edges(data=True))):
+        defaults = graph.graph.pop(f"{kind}_default", {})
+        for *_, data in elements:
+            data.update(defaults | data)
+    return graph
+
+
+def read_graph(graph: Any, source: str, options: Options, *, may_turn: bool = True) -> Survey:
     """The graph's edges are read as a list of links, and numbers on its nodes are traits."""
     if not graph.is_directed():
         raise ModelError(
@@ -58,11 +70,11 @@ def read_graph(graph: Any, source: str, columns: Columns | None) -> Survey:
     edges = list(graph.edges(data=True))
     keys = _keys([data for *_, data in edges])
     rows = [[names[a], names[b], *(data.get(key) for key in keys)] for a, b, data in edges]
-    table = Table(files.Table(source, [["source", "target", *keys], *rows]), labelled=True)
-    layout = find_layout(table, columns) if columns else Layout(table.rows[0], 1, 0, assumed=True)
+    table = Table(files.Table(source, [["source", "target", *keys], *rows]), options, labelled=True)
+    layout = find_layout(table) if options.columns else Layout(table.rows[0], 1, 0, assumed=True)
     if layout is None or {layout.consumer, layout.resource} != {0, 1}:
         raise table.error("the columns of a graph are source and target, the consumer first.")
-    survey = read_edges(table, layout, set(names.values()))
+    survey = read_edges(table, layout, set(names.values()), may_turn=may_turn)
     survey.nodes, survey.name = list(names.values()), str(graph.graph.get("name") or survey.name)
     survey.note("Numbered labels that several nodes share", repeated)
     nodes = [data for _, data in graph.nodes(data=True)]

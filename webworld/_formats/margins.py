@@ -2,6 +2,7 @@
 
 import re
 
+from webworld._formats.matrix_traits import without_text
 from webworld._formats.table import Row, Table, is_missing, is_number
 
 # Signs that stand in place of numbers. In a table of diets, + is a trace.
@@ -11,7 +12,7 @@ ABSENT = ("", "0", ".", "no")
 
 def split_matrix(table: Table) -> tuple[Row, list[Row]]:
     """The header and the rows below it. Each starts with a label, which may have been supplied."""
-    lines = _without_numbering(table.rows)
+    lines = without_text(table, _without_numbering(table.rows), (*PRESENT, *ABSENT))
     header, body = (lines[0], lines[1:]) if table.labelled else _find_body(table, lines)
     labelled = table.labelled or _has_row_labels(header, body)
     corner, columns = _column_labels(table, header, body, labelled)
@@ -21,6 +22,16 @@ def split_matrix(table: Table) -> tuple[Row, list[Row]]:
             raise table.error(problem, body[0])
         body = [row.holding([name, *row.cells]) for name, row in zip(columns, body, strict=True)]
     return (header or body[0]).holding([corner, *columns]), body
+
+
+def is_labelled_matrix(table: Table) -> bool:
+    """Whether some species heads a column of entries, and also has a row."""
+    for k, header in enumerate(rows := _without_numbering(table.rows)):
+        if k < 20 and _is_header(header):
+            firsts = {row.cells[0] for row in rows[k + 1 :] if any(map(_is_value, row.cells[1:]))}
+            if any(cell in firsts and not _is_value(cell) for cell in header.cells[1:]):
+                return True
+    return False
 
 
 def _is_value(cell: str) -> bool:

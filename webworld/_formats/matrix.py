@@ -9,6 +9,7 @@ from webworld._formats import labels
 from webworld._formats.direction import orient
 from webworld._formats.edges import CONSUMER, RESOURCE
 from webworld._formats.margins import ABSENT, PRESENT, split_matrix
+from webworld._formats.matrix_traits import split_traits
 from webworld._formats.survey import Link, Survey
 from webworld._formats.table import Row, Table, is_missing, is_number
 from webworld._populations import listed
@@ -24,12 +25,16 @@ _READINGS = {
 
 def read_matrix(table: Table, consumers: str | None) -> Survey:
     """`consumers` is "rows" or "columns", or None to go by the corner cell or by custom."""
-    header, body = _without_sums(table, *split_matrix(table))
+    header, body, traits = split_traits(table, *_without_sums(table, *split_matrix(table)))
     corner, survey = header.cells[0], Survey(table.name, [], [])
     entries = _entries(table, header, body, consumers)
     rows, columns = _species(table, header, body, entries, survey)
     survey.nodes = [name for name in dict.fromkeys([*rows, *columns]) if name]
     survey.links = [Link(columns[k], rows[r], weight) for (r, k), weight in entries.items()]
+    for owners, side_traits in zip((rows, columns), traits, strict=True):
+        for label, values in side_traits.items():
+            if not survey.add_trait(label, owners, values):
+                table.remarks["Ignored traits that are not numbers"].append(label)
     survey.note_all(table.remarks)
     if any(link.weight not in (1, None) for link in survey.links):
         survey.weights = "the entries of the matrix"
@@ -114,6 +119,7 @@ def _entries(table: Table, header: Row, body: list[Row], consumers: str | None) 
             remark = "Took marks such as + for links, of the least weight in the matrix"
         elif not (is_number(cell.removeprefix("<").strip()) or is_missing(cell)):
             problem = f"'{cell[:40]}' in the column '{names[r, k][1]}' is not a number."
+            problem += f" If the row '{names[r, k][0]}' is no species, remove it."
             remedy = "take text for a link if it has a digit from 1 to 9, and else for none"
             table.doubt(problem, row, remedy, f"{place} ({cell[:20]})")
             if re.search("[1-9]", cell):

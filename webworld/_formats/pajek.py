@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from crn import ModelError
 from crn.files import read_text
-from webworld._formats.edges import Columns
 from webworld._formats.graphs import read_graph
 from webworld._formats.survey import Survey
+from webworld._formats.table import Options
 from webworld._web import MOST_SPECIES
 
 # In the partition "ECO types", 1 is living, 2 is not, and 3 to 5 are input, output and respiration.
@@ -25,7 +25,7 @@ class _Line(NamedTuple):
     words: list[str]
 
 
-def read_pajek(path: Path, columns: Columns | None) -> Survey:
+def read_pajek(path: Path, options: Options) -> Survey:
     import networkx
 
     network, lists = _Network(networkx.MultiDiGraph()), dict[tuple[str, str], list[float]]()
@@ -52,7 +52,7 @@ def read_pajek(path: Path, columns: Columns | None) -> Survey:
                 graph.nodes[node]["biomass" if name == "bio-masses" else name] = value
         else:
             types = values
-    survey = read_graph(graph, str(path), columns)
+    survey = read_graph(graph, str(path), options)
     dead = [name for name, code in zip(survey.nodes, types, strict=False) if code == _NON_LIVING]
     survey.links = [link for link in survey.links if link.consumer not in dead]
     survey.note("Dropped the flows into non-living matter", dead)

@@ -1,15 +1,24 @@
 """A table's rows as the readers of webs need them, and what was chosen while reading it."""
 
+import copy
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from crn import ModelError, files
 
 _LARGEST_FRAME = 20_000_000  # cells
+
+
+class Options(NamedTuple):
+    """What the user has said about a table, as in the arguments of `load`."""
+
+    columns: Sequence[str | int] | None = None
+    weights: str | int | None = None
+    lenient: bool = False
 
 
 class Row(NamedTuple):
@@ -32,12 +41,12 @@ class Row(NamedTuple):
 class Table:
     """The rows of a file, sheet or DataFrame that hold anything."""
 
-    def __init__(self, cells: files.Table, *, labelled: bool = False) -> None:
+    def __init__(self, cells: files.Table, options: Options, *, labelled: bool = False) -> None:
         self.cells = cells
         self.source = cells.source
         self.name = Path(cells.source).stem
         self.labelled = labelled  # the first row is the header, and a matrix has row labels
-        self.lenient: bool | None = None  # None where the user has no such option
+        self.options = options
         self.remarks: dict[str, list[str]] = defaultdict(list)
         filled = {line: [k for k, x in enumerate(row) if x] for line, row in cells.rows.items()}
         if not any(filled.values()):
@@ -50,14 +59,20 @@ class Table:
             if filled[line]
         ]
 
+    def with_comment_as_header(self) -> "Table":
+        """The table under its last comment, which is where numpy writes a header."""
+        table = copy.copy(self)
+        header = Row(self.rows[0].line - 1, self.cells.comment, len(self.cells.comment))
+        table.rows = [header, *self.rows]
+        return table
+
     def error(self, message: str, row: Row | None = None) -> ModelError:
         return self.cells.error(message, row.line if row else None)
 
     def doubt(self, problem: str, row: Row, remedy: str, what: str = "") -> None:
         """Refuse what could be read in two ways, or if `lenient`, report the `remedy`."""
-        if not self.lenient:
-            offer = f" To {remedy}, give --lenient (lenient=True)."
-            raise self.error(problem if self.lenient is None else problem + offer, row)
+        if not self.options.lenient:
+            raise self.error(f"{problem} To {remedy}, give --lenient (lenient=True).", row)
         self.remarks[f"Chose to {remedy}"].append(what or f"line {row.line}")
 
     def body(self, header: Row) -> list[Row]:
@@ -94,11 +109,11 @@ class Table:
             return [None] * len(rows)
 
 
-def read_table(path: Path) -> Table:
-    return Table(files.read_tables(path)[""])
+def read_table(path: Path, options: Options) -> Table:
+    return Table(files.read_tables(path)[""], options)
 
 
-def frame_table(frame: Any, is_list: bool) -> Table:
+def frame_table(frame: Any, options: Options) -> Table:
     """A DataFrame under its header. Its index is the first column, unless it only counts rows.
 
     Where it is known to be a list of links, its columns keep their positions, and the index
@@ -108,6 +123,7 @@ def frame_table(frame: Any, is_list: bool) -> Table:
         raise ModelError(f"the DataFrame is larger than the limit of {_LARGEST_FRAME:,} cells.")
     if frame.empty:
         raise ModelError("the DataFrame is empty.")
+    is_list = options.columns is not None
     if frame.index.nlevels > 1:  # as groupby leaves the two ends of a link
         frame = frame.reset_index(allow_duplicates=True)
     header, numeric = list(frame.columns), [kind.kind in "biuf" for kind in frame.dtypes]
@@ -121,7 +137,7 @@ def frame_table(frame: Any, is_list: bool) -> Table:
             index = header  # a square matrix with labels on its columns alone
         header = [frame.index.name, *header]
         rows = [[label, *row] for label, row in zip(index, rows, strict=True)]
-    return Table(files.Table("DataFrame", [header, *rows]), labelled=True)
+    return Table(files.Table("DataFrame", [header, *rows]), options, labelled=True)
 
 
 def is_number(cell: str) -> bool:

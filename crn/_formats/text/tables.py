@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from crn._errors import located, suggestion
+from crn._errors import ModelError, located, suggestion
 from crn._formats.text.expressions import Expressions
-from crn._io.columns import read_columns
+from crn._io.columns import Columns, read_columns
 from crn._model.declarations import Table
+
+_TIME = re.compile(r"(t|time|(day|hour|minute|second|week|month|year)s?)([\W_].*)?", re.IGNORECASE)
+_ROW_NUMBER = re.compile(r"|id|index|row|no\.?|#|unnamed: 0", re.IGNORECASE)
 
 
 class TableStatement(NamedTuple):
@@ -46,10 +51,9 @@ def table(declared: TableStatement, points: Any) -> Table:
         path = (
             Path(where.rpartition(":")[0]).parent / points if points is declared.points else points
         )
-        columns, where = read_columns(str(path)), str(path)
-        points = np.transpose([columns.numbers(k) for k in _columns(name, columns.headings, where)])
+        points, where = _from_file(name, read_columns(str(path))), str(path)
     elif hasattr(points, "columns"):
-        points = points.iloc[:, list(_columns(name, [*map(str, points.columns)], where))]
+        points = _from_frame(name, points, where)
     elif hasattr(points, "items"):
         points = list(points.items())
     try:
@@ -67,15 +71,60 @@ def table(declared: TableStatement, points: Any) -> Table:
     return Table(tuple(xs.tolist()), tuple(ys.tolist()), stepwise)
 
 
-def _columns(name: str, headings: list[str], where: str) -> tuple[int, int]:
-    """y is the column that has the table's name, or the second of two. x is the first other one.
+def _from_file(name: str, columns: Columns) -> np.ndarray:
+    def rises(column: int) -> bool:
+        try:
+            return bool((np.diff(columns.numbers(column)) > 0).all())
+        except ModelError:
+            return False
 
-    A first column without a heading, among several with one, only numbers the rows.
+    where, headings = columns.table.source, columns.headings
+    x, y = _columns(name, headings, rises, where)
+    is_unnamed_rival = x > 0 and not headings[0] and not _TIME.fullmatch(headings[x]) and rises(0)
+    if is_unnamed_rival and (np.diff(columns.numbers(0)) != 1).any():
+        raise located(where, "the first column has no heading. Head it 'time', or remove it.")
+    # A remark such as "# rain data" has as many words as there are columns.
+    if columns.is_commented and y < x and not _TIME.fullmatch(headings[x]):
+        raise located(where, "the comment may or may not be a header. Remove it, or its #.")
+    return np.transpose([columns.numbers(x), columns.numbers(y)])
+
+
+def _from_frame(name: str, frame: Any, where: str) -> Any:
+    def rises(column: int) -> bool:
+        values = frame.iloc[:, column]
+        return values.dtype.kind in "iuf" and values.is_monotonic_increasing and values.is_unique
+
+    if _TIME.fullmatch(str(frame.index.name)) and frame.index.name not in frame.columns:
+        frame = frame.reset_index()
+    return frame.iloc[:, list(_columns(name, [*map(str, frame.columns)], rises, where))]
+
+
+def _columns(
+    name: str, headings: Sequence[str], rises: Callable[[int], bool], where: str
+) -> tuple[int, int]:
+    """The positions of x and y.
+
+    y has the table's name, or is the second of two. x is the time, or else the first other
+    column. Columns that number the rows count only where there is nothing else.
     """
-    columns = list(range(len(headings) > 2 and not headings[0], len(headings)))
+    columns = [at for at, heading in enumerate(headings) if not _ROW_NUMBER.fullmatch(heading)]
+    if len(columns) < 2 or _ROW_NUMBER.fullmatch(name):
+        columns = list(range(len(headings) > 2 and not headings[0], len(headings)))
     named = [at for at in columns if headings[at] == name]
+    named = named or [at for at in columns if headings[at].casefold() == name.casefold()]
     if len(columns) < 2 or not (named or len(columns) == 2):
         hint = suggestion(name, headings[1:])
         raise located(where, f"expected two columns, or one that is headed '{name}'.{hint}")
-    y = (named or columns)[-1]
-    return next(at for at in columns if at != y), y
+    if len(named) > 1:
+        raise located(where, f"several columns are headed '{name}'. Keep one.")
+    times = [at for at in columns if at not in named and _TIME.fullmatch(headings[at])]
+    times.sort(key=lambda at: headings[at].casefold() != "time")
+    y = (named or [at for at in columns if at not in times[:1]])[-1]
+    x = next(at for at in [*times, *columns] if at != y)
+    for rival in (at for at in columns if at < x and at != y and rises(at)):
+        raise located(
+            where,
+            f"'{name}' may be a function of '{headings[rival]}' or of '{headings[x]}'. Remove the "
+            "other column, or put the right one first and head it 'time'.",
+        )
+    return x, y
