@@ -245,6 +245,7 @@ def _without_zeros(matrix: Any) -> csr_array:
 def _limit(far: csr_array, near: csr_array) -> csr_array:
     """Of two traces' derivatives. One trace that dilutes another is no cause of its rate."""
     shrinks, grows = abs(far) * 0.9 > abs(near), abs(near) > 1.1 * abs(far)
-    steep = (near > 0).multiply(grows).astype(float)
+    # Terms that cancel may leave exactly 0 at one trace, and a rounding error at the other.
+    steep = (far > 0).multiply(near > 0).multiply(grows).astype(float)
     steep.data *= np.inf
     return _without_zeros(near - near.multiply(shrinks + grows) + steep)

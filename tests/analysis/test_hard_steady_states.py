@@ -318,3 +318,10 @@ def test_a_computed_quantity_is_differenced():
     state = crn.steady_state(crn.parse(text, {"g": crn.Function(halve)}))
     assert (state["X"], *state.eigenvalues) == approx((1, -3), rel=1e-9)
     assert state.sensitivity("p")["X"] == approx(2 / 3, rel=1e-9)
+
+
+@pytest.mark.parametrize("a", np.arange(1, 31) / 10)
+def test_rounding_in_a_square_of_absent_species_is_no_infinite_derivative(a):
+    law = f"{a} * (C - 3 * B)^2 + (3 * {a} * B - (3 * {a} + 1) * A - C)^2"
+    text = f"species A=0, B=0, C=0; 0 -> A, rate={law}; A -> B, k=1; B -> C, k=2; C -> 0, k=3"
+    assert crn.steady_state(parse(text)).eigenvalues == approx([-1, -2, -3])
