@@ -3,14 +3,12 @@
 from collections.abc import Mapping
 from functools import partial
 
-from crn._jit.ir import Builder, Module
-from crn._jit.records import View
+from crn._jit.ir import Module
 from crn._jit.values import FLOAT, INT, INT32, POINTER, VOID, Array, Value
 from crn._lowering.graph import SUM, is_slot
 from crn._lowering.primitives import FLAT, PRIMITIVES
 from crn._model.expr import Expr
-from crn._system.formulas import formulas
-from crn._system.law_code import EVALUATOR
+from crn._system.law_code import NodeCode
 
 
 def partials_source(templates: Mapping[int, Expr]) -> str:
@@ -20,51 +18,39 @@ def partials_source(templates: Mapping[int, Expr]) -> str:
     """
     module = Module()
     with module.function("differentiate", VOID, POINTER, POINTER, INT, POINTER) as builder:
-        evaluator, slots, count, partials = builder.parameters
-        tables = View(EVALUATOR, evaluator)
+        slots, count, partials = builder.parameters[1:]
         with builder.range(0, count) as n:
-            slot = Array(slots, INT32)[n]
-            node = _Node(builder, tables, slot, Array(partials, FLOAT))
+            node = NodeCode(builder, Array(slots, INT32)[n])
+            own = Array(partials, FLOAT).at(node.tables.operand_start[node.slot])
             cases = {
-                number: partial(node.differentiate, template)
+                number: partial(_differentiate, node, template, own)
                 for number, template in templates.items()
                 if template.op != "call" and _varies(template)
             }
-            builder.switch(tables.template[slot], {**cases, SUM: node.copy_weights})
+            cases[SUM] = partial(_copy_weights, node, own)
+            builder.switch(node.tables.template[node.slot], cases)
     return str(module)
 
 
-class _Node:
-    def __init__(self, builder: Builder, tables: View, slot: Value, partials: Array) -> None:
-        self.builder, self.values, self.table_data = builder, tables.values, tables.table_data
-        first = tables.operand_start[slot]
-        self.count = tables.operand_start[slot + 1] - first
-        self.operands, self.partials = tables.operands.at(first), partials.at(first)
-        self.constants = tables.constants.at(tables.constant_start[slot])
+def _copy_weights(node: NodeCode, partials: Array) -> None:
+    with node.builder.range(0, node.operand_count()) as n:
+        partials[n] = node.constants[n]
 
-    def _value(self, blank: Expr) -> Value:
-        if blank.op == "const":
-            return self.constants[blank.value]
-        return self.values[self.operands[blank.value]]
 
-    def copy_weights(self) -> None:
-        with self.builder.range(0, self.count) as n:
-            self.partials[n] = self.constants[n]
+def _differentiate(node: NodeCode, template: Expr, partials: Array) -> None:
+    write = node.writer()
 
-    def differentiate(self, template: Expr) -> None:
-        write = formulas(self.builder, self._value, self.table_data)
+    def hand_down(term: Expr, slope: Value) -> None:
+        """Each blank appears once in a template, so one product of slopes reaches it."""
+        if is_slot(term):
+            partials[term.value] = slope
+            return
+        rules = PRIMITIVES[term.op].derivative(term, *term.args)
+        for arg, rule in zip(term.args, rules, strict=True):
+            if _varies(arg):
+                hand_down(arg, chained(slope, write(rule)))
 
-        def hand_down(term: Expr, slope: Value) -> None:
-            """Each blank appears once in a template, so one product of slopes reaches it."""
-            if is_slot(term):
-                self.partials[term.value] = slope
-            else:
-                rules = PRIMITIVES[term.op].derivative(term, *term.args)
-                for arg, rule in zip(term.args, rules, strict=True):
-                    if _varies(arg):
-                        hand_down(arg, chained(slope, write(rule)))
-
-        hand_down(template, self.builder.constant(1))
+    hand_down(template, node.builder.constant(1))
 
 
 def chained(outer: Value, inner: Value) -> Value:

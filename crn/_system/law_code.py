@@ -11,7 +11,7 @@ from crn._jit.values import BOOL, FLOAT, INT, INT32, POINTER, VOID, Array, Type,
 from crn._lowering.graph import GIVEN, SUM
 from crn._model.expr import Expr
 from crn._system import numba_call
-from crn._system.formulas import formulas, interval, sharp_interval
+from crn._system.formulas import Blanks, formulas, interval, sharp_interval
 
 EVALUATOR = Layout(
     floats="values low high constants table_data",
@@ -39,7 +39,7 @@ def value_source(templates: Sequence[Expr]) -> str:
     """
     module = Module()
     with module.function("evaluate", FLOAT, POINTER, INT, attributes="noinline") as builder:
-        node = _Node(builder)
+        node = NodeCode(builder, builder.parameters[1])
         cases = {
             n: partial(node.evaluate, template)
             for n, template in enumerate(templates)
@@ -69,7 +69,7 @@ def bound_source(templates: Sequence[Expr], timed: Collection[int]) -> str:
     """
     module = Module()
     with module.function("bound", VOID, POINTER, INT, attributes="noinline") as builder:
-        node = _Node(builder)
+        node = NodeCode(builder, builder.parameters[1])
         cases = {
             n: partial(node.bound, template, n in timed)
             for n, template in enumerate(templates)
@@ -87,23 +87,26 @@ def _for_all(module: Module, name: str, returns: Type) -> None:
             code.call(name, returns, evaluator, Array(slots, INT32)[n])
 
 
-class _Node:
-    """Writes the cases of a function whose parameters are an evaluator and a slot."""
+class NodeCode:
+    """Writes the cases of a function for one slot. Its first parameter is an evaluator."""
 
-    def __init__(self, builder: Builder) -> None:
-        self.builder = builder
+    def __init__(self, builder: Builder, slot: Value) -> None:
+        self.builder, self.slot = builder, slot
         self.tables = tables = View(EVALUATOR, builder.parameters[0])
-        self.slot = slot = builder.parameters[1]
         self.operands = tables.operands.at(tables.operand_start[slot])
         self.constants = tables.constants.at(tables.constant_start[slot])
 
-    def _operand_count(self) -> Value:
+    def operand_count(self) -> Value:
         return self.tables.operand_start[self.slot + 1] - self.tables.operand_start[self.slot]
 
     def _value(self, blank: Expr) -> Value:
         if blank.op == "const":
             return self.constants[blank.value]
         return self.tables.values[self.operands[blank.value]]
+
+    def writer(self) -> Blanks:
+        """A writer of formulas in the node's blanks, for one case."""
+        return formulas(self.builder, self._value, self.tables.table_data)
 
     def _interval(self, blank: Expr) -> Interval:
         if blank.op == "const":
@@ -120,11 +123,11 @@ class _Node:
         if template.op == "call":
             self._call(template)
         else:
-            self._finish(formulas(self.builder, self._value, self.tables.table_data)(template))
+            self._finish(self.writer()(template))
 
     def add_up(self) -> None:
         total = self.builder.variable(self.builder.constant(0))
-        with self.builder.range(0, self._operand_count()) as n:
+        with self.builder.range(0, self.operand_count()) as n:
             total.value += self.constants[n] * self.tables.values[self.operands[n]]
         self._finish(total.value)
 
@@ -135,7 +138,7 @@ class _Node:
 
     def bound_sum(self) -> None:
         low, high = (self.builder.variable(self.builder.constant(0)) for _ in range(2))
-        with self.builder.range(0, self._operand_count()) as n:
+        with self.builder.range(0, self.operand_count()) as n:
             operand, weight = self.operands[n], self.constants[n]
             bracket = Interval(self.tables.low[operand], self.tables.high[operand])
             term = multiply(bracket, Interval(weight, weight))
@@ -148,7 +151,7 @@ class _Node:
         builder, values = self.builder, self.tables.values
         call = View(CALL, self.tables.calls[template.value].to_pointer())
         stale = builder.variable(builder.constant(0, BOOL))
-        with builder.range(0, self._operand_count()) as n:
+        with builder.range(0, self.operand_count()) as n:
             now = values[self.operands[n]]
             stale.value |= now != call.inputs[n]
             call.inputs[n] = now
