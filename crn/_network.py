@@ -17,6 +17,7 @@ from crn._formats import text as language
 from crn._formats.text.writer import quote
 from crn._io.files import atomic_path, checked_path
 from crn._lowering.constants import starting_values
+from crn._lowering.tabulation import Tabulation
 from crn._model.declarations import Declaration, Kind, Model, RateRule, member_name
 from crn._model.explicit import explicit_rules, refuse_computed
 from crn._model.members import Members, declarations
@@ -40,6 +41,8 @@ class Network:
     """
 
     _model: Model
+    # Of a reduced network: the full model, and the species that it has lost.
+    _origin: tuple[Model, list[str]] | None = None
 
     def __init__(
         self,
@@ -69,7 +72,7 @@ class Network:
         return network
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_model": self._model}
+        return {"_model": self._model, "_origin": self._origin}
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_"):
@@ -151,7 +154,8 @@ class Network:
     def scaled(self, size: float | None = None) -> Network:
         """Turn amounts, such as moles, into counts of individuals.
 
-        It warns where it sees that runs may stay away from the ODE at any size.
+        It checks the result against this network, and warns where the two part, or where it sees
+        that runs may stay away from the ODE at any size.
 
         Args:
             size: how many individuals make one unit of amount. By default it is the number of
@@ -164,7 +168,7 @@ class Network:
         is_number = isinstance(size, Real) and not isinstance(size, bool)
         if size is not None and not (is_number and 0 < size < 1e300):
             raise ModelError(f"size must be a finite number above 0, not {size!r}.")
-        return _doubted(*scaled(self._model, size and float(size), starting_values))
+        return _doubted(*scaled(self._model, size and float(size), starting_values, Tabulation))
 
     def explicit(self) -> Network:
         """Write out every family, pool and branch, as in `reactions`.
@@ -177,9 +181,9 @@ class Network:
     def eliminate(self, *species: str) -> Network:
         """Put short-lived species at quasi-steady state.
 
-        Each becomes an observable. A species that holds one, as an enzyme holds its complex, keeps
-        its name and stands for the total. It warns if they are not fast at the model's values, and
-        raises a `ModelError` where there is no closed form.
+        Each becomes an observable. A species that is held in one, as an enzyme is in its complex,
+        keeps its name and stands for the total. It warns where the result parts from the full
+        equations, and raises a `ModelError` where there is no closed form.
 
         Args:
             *species: the names of the species, or of their families.
@@ -189,7 +193,12 @@ class Network:
         """
         from crn._model.reduction import eliminate
 
-        return _doubted(*eliminate(self._model, _listed(*species), starting_values))
+        # Going back to the full model makes eliminating in turn the same as eliminating together.
+        names = _listed(*species)
+        full, earlier = self._origin if self._origin and names else (self._model, [])
+        reduced = _doubted(*eliminate(full, earlier + names, starting_values, Tabulation))
+        reduced._origin = full, earlier + names
+        return reduced
 
     def odes(self) -> dict[str, Any]:
         """Derive the differential equations.

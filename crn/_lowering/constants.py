@@ -70,7 +70,7 @@ def evaluate_constants(
 
 
 def steps_after(
-    lowered: Lowered, sources: Collection[int], pinned: Collection[int], draws: bool
+    lowered: Lowered | Binder, sources: Collection[int], pinned: Collection[int], draws: bool
 ) -> tuple[list[Step], np.ndarray]:
     """The steps that follow from some constants, and perhaps from draws; and all they change."""
     changed, held = np.zeros((2, len(lowered.graph.constants)), bool)

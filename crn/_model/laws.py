@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from crn._model.declarations import Model, Rule
 from crn._model.expr import ONE, WILD, Expr, call, num, product, total
@@ -22,6 +23,25 @@ def merged(side: Iterable[tuple[Expr, float]]) -> dict[Expr, float]:
 def changes(rule: Rule) -> dict[Expr, float]:
     """Products less reactants, with 0 for a species that is left as it was."""
     return merged(tuple((species, -count) for species, count in rule.reactants) + rule.products)
+
+
+def whole_multiple(rule: Rule, most: int = 100) -> int:
+    """The least number of firings that moves whole individuals, or 1 if there is none."""
+    if rule.pool or rule.branch or rule.deliveries:
+        return 1
+    counts = [count for _, count in (*rule.reactants, *rule.products)]
+    multiples = (m for m in range(1, most + 1) if all(round(n * m, 12) % 1 == 0 for n in counts))
+    return next(multiples, 1)
+
+
+def multiplied(rule: Rule, multiple: int) -> Rule:
+    """With the sides of several firings, and with a law that is the whole rate."""
+    left, right = (
+        tuple((species, float(round(count * multiple))) for species, count in side)
+        for side in (rule.reactants, rule.products)
+    )
+    law = ode_rate(rule) / num(multiple)
+    return replace(rule, reactants=left, products=right, law=law, mass_action=False)
 
 
 def sum_of(pool: tuple[Expr, ...]) -> Expr:

@@ -12,8 +12,6 @@ from support.distributions import EXACT_METHODS
 
 import crn
 import webworld
-from crn._lowering.constants import starting_values
-from crn._model.reduction.lumping import Lumping
 
 ENZYME = """
     species E = 2, S = 300, C = 0, P = 0
@@ -56,6 +54,90 @@ def test_two_complexes_give_competitive_inhibition(inhibitor, at_once):
     reduced = net.eliminate("C", "EI") if at_once else net.eliminate("C").eliminate("EI")
     law = sympy.nsimplify(reduced.odes()["P"])
     assert sympy.cancel(law - k2 * E * S / (KM * (1 + I / 200) + S)) == 0
+
+
+def ends(net, t_end, *names):
+    result = crn.simulate(net, t_end, points=2, method="ode")
+    return [result[name][0, -1] for name in names]
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9, 1e12])
+def test_receptors_bind_no_more_ligands_than_they_are(unit):
+    net = parse(f"""species L = 0, R = {10 * unit}, LR = 0; L + R <-> LR, k = {1 / unit}, 200
+        0 -> L, k = {100 * unit}; L -> 0, k = 0.1""")
+    assert ends(net.eliminate("LR"), 200, "LR") == pytest.approx([unit * 10 * 1000 / 1200], 1e-4)
+
+
+@pytest.mark.parametrize("turns", [["H F"], ["H", "F"], ["F", "H"]])
+def test_a_fight_holds_two_individuals(turns):
+    net = parse("""fixed species N = 5000; species S = 100, H = 0, F = 0
+        S + N -> H, k = 0.1; H -> S, k = 500; S + H <-> F, k = 100, 500""")
+    for names in turns:
+        with warnings.catch_warnings(action="error" if names == turns[-1] else "ignore"):
+            net = net.eliminate(*names.split())
+    handling = (np.sqrt(4 + 160) - 2) / 0.8  # S = H, F = H^2 / 5, and S + H + 2 F = 100
+    assert ends(net, 1, "H", "F") == pytest.approx([handling, handling**2 / 5])
+
+
+def test_an_arena_and_a_handling_time_go_together_as_in_turn():
+    net = parse("""species N = 9000, V = 0, P = 10, H = 0
+        N <-> V, k = 1, 1000; V + P -> H, k = 5; H -> P, k = 100""")
+    in_turn = crn.parse(str(net.eliminate("V"))).eliminate("H")
+    for reduced in (net.eliminate("V", "H"), in_turn):
+        assert ends(reduced, 20, "N") == pytest.approx([sum(ends(net, 20, "N", "V"))], rel=1e-3)
+
+
+@pytest.mark.parametrize("consumers", [0, 10, 99, 150])
+def test_a_fast_logistic_resource_lives_only_where_it_can_grow(consumers):
+    net = parse(f"""species R = 1000, C = {consumers}
+        R -> 2 R, k = 100; 2 R -> R, k = 0.1; R + C -> 2 C, k = 1; C -> 0, k = 2""")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        reduced = net.eliminate("R")
+    assert bool(caught) == bool(consumers)  # they grow too quickly for the resource to follow
+    start = crn.simulate(reduced, 1, method="ode")["R"][0, 0]
+    assert start == pytest.approx(max(0, 1000 - 10 * consumers))
+
+
+def test_each_of_a_litter_survives_by_its_own_chance():
+    reduced = parse("""species A = 100, J = 0
+        A -> 4 J, k = 1; J -> A, k = 200; J -> 0, k = 200; 2 A -> A, k = 0.001""").eliminate("J")
+    births = [each for each in reduced.reactions if each.reactants == {"A": 1}]
+    rates = {r.products.get("A", 0): float(r.rate_law.subs("A", 16)) for r in births}
+    assert rates == pytest.approx({0: 1, 2: 6, 3: 4, 4: 1})
+    assert crn.simulate(reduced, 10, seed=1)["A"][0, -1] > 500
+
+
+@pytest.mark.parametrize("more", ["", "; R -> Q, k = 30"])
+def test_steps_that_fire_apart_keep_a_conservation_law(more):
+    net = parse(f"species A = 100, R = 0, P = 0, Q = 0; A -> 2 R, k = 1; 2 R -> P, k = 1e5{more}")
+    result = crn.simulate(net.eliminate("R"), 3, runs=5, seed=1)
+    assert (2 * result["A"] + 2 * result["P"] + result["Q"] == 200).all()
+    assert result["P"][:, -1].all()
+
+
+@pytest.mark.parametrize(
+    "change", ["species E = 200", "event when time > 0.1 then E = E + 200", "0 -> E, k = 200"]
+)
+def test_plentiful_enzyme_holds_its_substrate(change):
+    net = parse(ENZYME).extend(f"{change}\nobservable all = S + C + P")
+    reduced = net.eliminate("C")
+    assert_follows(net, reduced, ["P", "C"], 1, 0.03)
+    assert ends(reduced, 1, "all") == pytest.approx([300])
+
+
+def test_a_species_counts_with_its_quickest_partner():
+    net = parse("species A = 100, X = 0, B = 0; A <-> X, k = 1, 1; X <-> B, k = 1e3, 2e3")
+    assert_follows(net, net.eliminate("X"), ["A", "X"], 2, 0.01)
+
+
+def test_several_prey_and_quarrels_give_beddington_and_deangelis():
+    reduced = parse("""species N[i] = 3e6 * i, H[i] = 0 for i in 1..2; species P = 1e3, W = 0
+        N[i] + P -> H[i], k = 2e-6 * i for i in 1..2; H[i] -> P, k = 100 / i for i in 1..2
+        P -> W, k = 0.05 * (P + W + sum(H[*])); W -> P, k = 100""").eliminate("H", "W")
+    attacks = np.array([6, 24])
+    eaten = 1e3 * attacks / (1 + attacks @ [0.01, 0.02] + 0.5)
+    found = kernel.derivatives(reduced)
+    assert [found["N[1]"], found["N[2]"]] == pytest.approx(-eaten)
 
 
 def test_a_family_of_substrates_competes_for_one_enzyme():
@@ -241,12 +323,28 @@ def test_refusals(net, fast, message):
 @pytest.mark.parametrize(
     ("text", "fast", "message"),
     [
-        (ENZYME.replace("E = 2", "E = 200"), "C", "'C' is not fast.* 405.* 'S' .* 200"),
         ("species A = 9, I = 0, B = 0; A -> I, k = 1; I -> B, k = 2", "I", "'I' is not fast"),
         (
             "species A = 9, X = 0, Y = 0; A -> X, k = 1; X <-> Y, k = 1e4, 1e4; Y -> 0, k = 1",
             "X Y",
             "not fast",
+        ),
+        (  # it is fast only at first
+            "species A = 9, I = 0, B = 0, Y = 1; A -> I, k = 0.01; I + Y -> B + Y, k = 9;"
+            "Y -> 0, k = 0.5",
+            "I",
+            "parts from the full one",
+        ),
+        (  # the totals would need a cubic
+            "species A = 9, B = 9, R = 9, X = 0, Y = 0; A + R <-> X, k = 9, 9;"
+            "B + R <-> Y, k = 9, 3",
+            "X Y",
+            "parts from the full one",
+        ),
+        (
+            "species S = 0, I = 0; 0 -> S, k = 1; S + I -> 2 I + S, k = 3; I -> 0, k = 100",
+            "I",
+            "'I' is unstable by time",
         ),
         (ENZYME.replace("C = 0", "C = 1"), "C", "'C' does not start at 0"),
         (f"{OUTBREAK}; S + I -> 2 I, k = 3; I -> 0, k = 10", "I", "'I' is unstable.* 20\\."),
@@ -269,6 +367,14 @@ def test_it_warns_where_the_reduction_is_doubtful(text, fast, message):
         parse(text).eliminate(*fast.split())
 
 
+def test_a_large_family_is_checked_without_a_course():
+    text = """species E = 200, S[i] = 1, C[i] = 0 for i in 1..200
+        E + S[i] <-> C[i], k = 1, 100 for i in 1..200; C[i] -> E, k = 5 for i in 1..200"""
+    parse(text.replace("E = 200", "E = 2")).eliminate("C")
+    with pytest.warns(UserWarning, match="is not fast"):
+        parse(text).eliminate("C")
+
+
 def test_bursts_delays_draws_and_tallies_go_through():
     text = ENZYME.replace("E + P, k = k2", "E + poisson(3) P, k = k2 then Q after 2")
     net = parse(f"""{text.replace("E = 2", "E = poisson(2)")}; species Q = 0
@@ -289,14 +395,10 @@ def test_it_warns_of_a_web_that_digests_slowly():
 
 def assert_is_the_full_ode_at_rest(net, fast):
     """With the fast species at their formulas they rest, and the totals change as in the full."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        reduced = net.eliminate(*fast)
-    resting = reduced.extend("\n".join(f'parameter "at {x}" = "{x}"' for x in fast)).values
-    held = {name: resting[f"at {name}"] for name in fast}
-    state = held | {name: resting[name] for name in reduced.species}
-    for name, (carrier, count) in Lumping(net._model, fast, starting_values).carriers.items():
-        state[carrier.value] -= count * held[name]
+    with warnings.catch_warnings(action="ignore"):
+        reduced = net.extend("\n".join(f"let free_{x} = {x}" for x in net.species)).eliminate(*fast)
+    resting = reduced.extend("\n".join(f"parameter at_{x} = free_{x}" for x in net.species)).values
+    state = {name: resting[f"at_{name}"] for name in net.species}
     scale = 1e-9 * np.abs(kernel.rates(net, False, state)).max()
     full = kernel.derivatives(net, state)
     assert [full[name] for name in fast] == pytest.approx([0] * len(fast), abs=scale)

@@ -8,6 +8,7 @@ from pytest import approx
 from support import sbml
 
 import crn
+from crn._model.scaling.scaler import Scaler
 
 MIXED = """
     set cells = 1..3
@@ -156,6 +157,53 @@ def test_draws_of_counts_are_draws_of_individuals():
         assert ends.mean() == approx(mean, abs=4 * (variance / runs) ** 0.5)
         assert ends.var() == approx(variance, rel=4 * (2.05 / runs) ** 0.5)
     assert result["M"][0].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "species X = 2; parameter X0 = X; X -> 0, k = 1",
+        "parameter X0 = 2; species X = X0; X -> 0, k = 1",
+        "species X = 2; parameter half = X / 2, X0 = 2 * half; X -> 0, k = 1",
+        "species X = 2; parameter X0 = 1; X -> 0, k = 1; event when time >= 0 then X0 = X",
+        "species X = 2; parameter X0 = 2; X -> 0, rate = X * (1 - X / X0) + X^2 / X0",
+    ],
+)
+def test_a_parameter_may_stand_for_an_amount(text):
+    net = crn.parse(f"{text}; observable f = X / X0, lost = X0 - X".replace(";", "\n"))
+    expected = [np.exp(-1), 2000 * (1 - np.exp(-1))]
+    assert sbml.solve(net.scaled(1000), "f", "lost") == approx(expected, rel=1e-5)
+
+
+def test_a_divisor_that_may_be_an_amount_is_reported():
+    text = "species I = 2\nparameter N = 9\nobservable f = I / N"
+    with pytest.warns(UserWarning, match="'f' is multiplied.* 'N' is an amount"):
+        crn.parse(text).scaled(10)
+    assert sbml.solve(crn.parse(text.replace("parameter", "compartment")).scaled(9), "f") == [2]
+
+
+@pytest.mark.parametrize(
+    ("burst", "mean", "square"),
+    [
+        ("poisson(3 * X)", 4.5, 4.5 + 4.5**2),
+        ("(X)", 1.5, 2.5),
+        ("binomial(X, 0.5)", 0.75, 1),
+        ("(X + poisson(1))", 2.5, 1.25 + 2.5**2),
+    ],
+)
+def test_a_burst_keeps_its_mean_in_individuals(burst, mean, square):
+    net = crn.parse(f"species X = 1.5, Y = 0\nX -> X + {burst} Y, k = 1").scaled(1000)
+    assert sbml.solve(net, "Y") == approx([1500 * mean])
+    ends = crn.simulate(net, 1, points=2, runs=100, seed=1, workers=1)["Y"][:, -1]
+    assert ends.mean() == approx(1500 * mean, abs=4 * (1500 * square / 100) ** 0.5)
+
+
+@pytest.mark.parametrize("step", ["_rule", "_event", "_value"])
+def test_the_check_notices_what_is_left_unscaled(monkeypatch, step):
+    unchanged = (lambda _, part: part.value) if step == "_value" else (lambda _, part: part)
+    monkeypatch.setattr(Scaler, step, unchanged)
+    with pytest.warns(UserWarning, match="parts from the original"):
+        crn.parse(MIXED).scaled(8)
 
 
 def test_a_fractional_reaction_happens_in_whole_multiples():

@@ -39,7 +39,8 @@ class Balance:
         }
         self._free = {
             carrier.value: Expr(carrier.op, carrier.args, lumping.free[carrier.value])
-            for carrier, _ in lumping.carriers.values()
+            for counts in lumping.carriers.values()
+            for carrier in counts
         }
         self._unknowns = {
             each: self._atom(each) for each in (*lumping.fast.values(), *self._free.values())
@@ -48,6 +49,7 @@ class Balance:
         self.blind: list[Flow] = []
         self._left_out: list[str] = []
         self._inlined: dict[str, Quantity] = {}
+        self._roots: set[Expr] = set()  # solutions that the others refer to by name
         self._risky = False  # whether a rate divides by an amount
         # Each fast species' rate of change, with those that are solved before it at rest.
         self._rates: dict[Expr, Any] = {}
@@ -59,7 +61,8 @@ class Balance:
 
     def law(self, node: Expr, scope: Scope) -> Expr:
         """A lumped formula, with the solution put in, as one fraction."""
-        node = self._simplify(self._opened(node, scope, self._inlined), scope)
+        node = self._opened(self._simplify(node, scope), scope, self._inlined)
+        node = self._simplify(node, scope)
         return self._factored(self._simplify(node, scope), scope)
 
     def settling(self, title: str) -> Expr:
@@ -140,10 +143,11 @@ class Balance:
         for title, free in self._free.items():
             scope, symbol = self._scope(title), self._unknowns[free]
             carrier = Expr(free.op, free.args, title)
-            held = self._simplify(lumping.held(carrier, scope, lumping.fast.__getitem__), scope)
+            within = partial(lumping.contents.within, lumping.carriers, carrier, scope)
+            held = self._simplify(within(), scope)
             if any(node.op == "sum" for node in held.walk()):
                 shared.add(free.value)
-                shares = lumping.held(carrier, scope, partial(self._share, symbol, solutions))
+                shares = within(partial(self._share, symbol, solutions))
                 held = free * Expr("group", (self._simplify(shares, scope),))
             equation = self._algebra(carrier - free - held, scope)
             equations[free] = equation.subs({self._unknowns[k]: v for k, v in solutions.items()})
@@ -152,11 +156,14 @@ class Balance:
         definitions = {}
         for item, value in solutions.items():
             title = {free: name for name, free in lumping.free.items()}.get(item.value, item.value)
-            carrier, _ = lumping.carriers.get(title, (Expr(item.op, item.args, title), 1))
-            if title in lumping.fast and lumping.free.get(carrier.value) in shared:
+            carriers = list(lumping.carriers.get(title, [Expr(item.op, item.args, title)]))
+            if title in lumping.fast and any(lumping.free[c.value] in shared for c in carriers):
                 value = by_free[item]
             scope = self._scope(title)
-            formula = self._simplify(self._from_algebra(value), scope)
+            # Factoring a root would multiply out its discriminant, and lose digits.
+            is_root = item in self._roots
+            formula = self._restored(from_sympy(value)) if is_root else self._from_algebra(value)
+            formula = self._simplify(formula, scope)
             quantity = replace(
                 lumping.model.by_name[item.value],
                 kind="observable" if title in lumping.fast else "let",
@@ -164,13 +171,13 @@ class Balance:
                 indices=tuple(index.value for index in item.args),
                 domain=self._domain(title),
             )
-            if item.value not in shared:
+            if item.value not in shared and not is_root:
                 self._inlined[item.value] = quantity
-            if self._risky and carrier.value in lumping.free:
+            if self._risky and carriers:
                 # Where there is no carrier, its rates may be 0/0.
-                quantity = replace(
-                    quantity, value=call("if", call("gt", carrier, ZERO), formula, ZERO)
-                )
+                tests = [call("gt", carrier, ZERO) for carrier in carriers]
+                test = call("and", *tests) if tests[1:] else tests[0]
+                quantity = replace(quantity, value=call("if", test, formula, ZERO))
             definitions[item.value] = quantity
         return definitions
 
@@ -192,7 +199,12 @@ class Balance:
             titles = [fast for fast, each in self._lumping.fast.items() if each in equations]
             value = falling_root(forms[item], "' and '".join(titles or self._lumping.fast))
             del equations[item]
-            for table in (equations, solutions):
+            tables = [equations, solutions]
+            if len(forms[item] or ()) > 2:
+                self._roots.add(item)
+                is_known = value.free_symbols.isdisjoint(map(self._unknowns.get, equations))
+                tables = [] if is_known else [equations]
+            for table in tables:
                 table.update({k: v.subs(self._unknowns[item], value) for k, v in table.items()})
             solutions[item] = value
 

@@ -1,9 +1,8 @@
-"""Makes a carrier's name stand for its total: the free carrier, and what the fast species hold."""
+"""Makes a held species' name stand for its total: what is free, and what the fast ones hold."""
 
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -13,9 +12,10 @@ from crn._model.declarations import STORED, Domain, Event, Model, Quantity, Rule
 from crn._model.draws import has_draw
 from crn._model.editing import rewritten, unused
 from crn._model.expr import ZERO, Expr, call, num, total
-from crn._model.flows import Flow, Flows
+from crn._model.flows import Flows
 from crn._model.grounding import Grounder, full_name
-from crn._model.laws import changes, merged, sum_of
+from crn._model.laws import merged, sum_of
+from crn._model.reduction.contents import Contents, Holdings
 from crn._model.scope import Scope, mentions, reference
 from crn._model.simplify import Simplifier
 
@@ -38,24 +38,19 @@ def replaced(node: Expr, scope: Scope, by: Callable[[Expr, Scope], Expr | None])
 
 
 class Lumping:
-    """`model` is the same network in which formulas say `E_free` where they meant the free E."""
+    """`model` is the same network in which formulas say `E_free` where they meant the free E.
 
-    def __init__(self, original: Model, names: list[str], evaluate: Evaluate) -> None:
+    That is done for the `carriers`. So little is held of any other species that its total can
+    stand for its free amount.
+    """
+
+    def __init__(self, contents: Contents, carriers: Holdings, evaluate: Evaluate) -> None:
+        original = contents.model
         self.original, self.flows = original, Flows(original)
-        self._evaluate = evaluate
-        families = [original.by_name[name] for name in names]
-        widest = max(families, key=lambda family: len(family.indices))
-        letters = self.flows.top.enter(widest.domain, {}, keep=True)[1]
-        # Each fast species as an item, with the same index in the same place for all.
-        self.fast: dict[str, Expr] = {}
-        self.domains: dict[str, Domain | None] = {}
-        for family in families:
-            own = dict(zip(family.indices, (letters[i] for i in widest.indices), strict=False))
-            self.fast[family.name] = self.flows.top.moved(reference(family), own)
-            self.domains[family.name] = self.flows.top.enter(family.domain, own)[0]
-        self.carriers = self._carriers()
-        carriers = (carrier.value for carrier, _ in self.carriers.values())
-        self.free = {title: unused(f"{title}_free", original.by_name) for title in carriers}
+        self.contents, self.carriers, self._evaluate = contents, carriers, evaluate
+        self.fast, self.domains = contents.fast, contents.domains
+        titles = (carrier.value for counts in carriers.values() for carrier in counts)
+        self.free = {title: unused(f"{title}_free", original.by_name) for title in titles}
         self.unknown = {*self.fast, *self.free.values()}
         self.model = original
         self.declare(
@@ -81,44 +76,35 @@ class Lumping:
         result = self._within(node, scope)
         adds = node.op in ("add", "sub", "sum") and not has_draw(node)
         if adds and not self.unknown.isdisjoint(mentions(result)):
-            totals = self.simplify(replaced(node, scope, self._less_held), scope)
-            return totals if self.unknown.isdisjoint(mentions(totals)) else result
+            for holdings in (self.carriers, self.contents.held):
+                totals = self.simplify(self._less(holdings, node, scope), scope)
+                if self.unknown.isdisjoint(mentions(totals)):
+                    return totals
         return result
-
-    def held(self, carrier: Expr, scope: Scope, amount: Callable[[str], Expr]) -> Expr:
-        """How much of a carrier the fast species hold, given the amount of each."""
-        return total(
-            Flow(theirs, count, amount(name), self.domains[name], "", "").into(carrier, scope)
-            for name, (theirs, count) in self.carriers.items()
-            if theirs.value == carrier.value
-        )
 
     def carried(self, side: Side) -> Side:
         """One side of a reaction, with carriers in place of the fast species."""
         terms = []
         for species, count in side:
-            if species.value in self.carriers:
-                carrier, each = self.carriers[species.value]
-                subscripts = dict(zip(self.fast[species.value].args, species.args, strict=True))
-                terms.append(
-                    (carrier.with_args(map(subscripts.__getitem__, carrier.args)), count * each)
-                )
-            elif species.value not in self.fast:
-                terms.append((species, count))
+            is_fast = species.value in self.fast
+            parts = self.contents.of(species, self.carriers) if is_fast else {species: 1}
+            terms += [(part, count * each) for part, each in parts.items()]
         return tuple(merged(terms).items())
 
     def is_blind(self, rule: Rule, scope: Scope) -> bool:
         """Whether a pool takes its victim from whole totals, whatever state it is in."""
         slow = tuple(each for each in rule.pool if each.value not in self.fast)
-        difference = replaced(sum_of(rule.pool), scope, self._less_held) - sum_of(slow)
+        difference = self._less(self.carriers, sum_of(rule.pool), scope) - sum_of(slow)
         takes_fast = any(species.value in self.fast for species, _ in rule.reactants)
         return not (takes_fast or self.simplify.terms(difference, scope))
 
     def notes(self) -> Iterator[str]:
         yield f"At quasi-steady state: {', '.join(self.fast)}."
-        for name in self.free:
-            held = [fast for fast, (carrier, _) in self.carriers.items() if carrier.value == name]
-            yield f"{name} now also counts what is held in {' and '.join(held)}."
+        held = self.contents.held
+        for name in dict.fromkeys(each.value for counts in held.values() for each in counts):
+            yield f"{name} now also counts what is held in {' and '.join(self._holders(name))}."
+            if name not in self.free:
+                yield f"The laws take all of {name} to be free."
 
     def amounts(self, name: str) -> list[float]:
         """Each member of a species at the start, or one 0 for all."""
@@ -132,52 +118,18 @@ class Lumping:
         inner = scope.under(node.value) if isinstance(node.value, Domain) else scope
         return node.with_args([self.lumped(arg, inner) for arg in node.args])
 
-    def _less_held(self, node: Expr, scope: Scope) -> Expr | None:
-        if node.value not in self.free:
-            return None
-        return node - self.held(node, scope, self.fast.__getitem__)
+    def _less(self, holdings: Holdings, node: Expr, scope: Scope) -> Expr:
+        """With each free amount as its total, less what is held."""
 
-    def _carriers(self) -> dict[str, tuple[Expr, float]]:
-        """Of the species that go into a fast one, the carrier is that which most ways out return.
+        def free(item: Expr, scope: Scope) -> Expr | None:
+            held = self.contents.within(holdings, item, scope)
+            return None if held == ZERO else item - held
 
-        Among equals it is that which most reactions give back, and then the scarcest.
-        """
-        taken: dict[str, dict[Expr, float]] = {name: {} for name in self.fast}
-        returned: dict[str, Counter[Expr]] = {name: Counter() for name in self.fast}
-        linked = {name: {name} for name in self.fast}
-        for rule in self.original.rules:
-            options = rule.branch.options if rule.branch else ()
-            change = {each.species: 1.0 for each in options} | changes(rule)
-            fast = [each for each, n in change.items() if n and each.value in self.fast]
-            group = set().union(*(linked[each.value] for each in fast))
-            linked |= dict.fromkeys(group, group)
-            for species in fast:
-                ours = dict(zip(species.args, self.fast[species.value].args, strict=True))
-                for other, n in change.items():
-                    slow = not (
-                        other.value in self.fast or self.original.by_name[other.value].fixed
-                    )
-                    if slow and n * change[species] < 0 and ours.keys() >= set(other.args):
-                        candidate = other.with_args(ours[at] for at in other.args)
-                        if n < 0:
-                            taken[species.value][candidate] = -n / change[species]
-                        else:
-                            returned[species.value][candidate] += 1
-        popular = Counter(each.value for rule in self.original.rules for each, _ in rule.products)
-        carriers = {}
-        for name, item in self.fast.items():
-            chain = [each for each in self.fast if each in linked[name]]
-            votes = sum((returned[each] for each in chain), Counter[Expr]())
-            counts = {c: n for each in chain for c, n in taken[each].items() if votes[c]}
-            ranks = {
-                c: (votes[c], popular[c.value]) for c in counts if set(c.args) <= set(item.args)
-            }
-            best = [each for each in ranks if ranks[each] == max(ranks.values())]
-            if best[1:]:
-                best.sort(key=lambda each: sum(self.amounts(each.value)) or math.inf)
-            if best:
-                carriers[name] = best[0], counts[best[0]]
-        return carriers
+        return replaced(node, scope, free)
+
+    def _holders(self, name: str) -> list[str]:
+        held = self.contents.held
+        return [fast for fast in held if any(each.value == name for each in held[fast])]
 
     def _rewritten(self) -> Model:
         model = self.model
@@ -201,16 +153,15 @@ class Lumping:
         if not self._starts_bound(quantity.name):
             return quantity
         # The total, in numbers: a fast species' start is no longer there to refer to.
-        held = self.held(reference(quantity), scope, self.fast.__getitem__)
-        probe = replace(quantity, name=self.free[quantity.name], value=reference(quantity) + held)
+        held = self.contents.within(self.contents.held, reference(quantity), scope)
+        probe = replace(quantity, name="\0total", value=reference(quantity) + held)
         model = replace(self.original, quantities=(*self.original.quantities, probe))
         values = values_at_start(model, [probe.name], self._evaluate)
         members = Grounder(model).references(probe)
         return _with_values(quantity, [values[full_name(member)] for member in members])
 
     def _starts_bound(self, name: str) -> bool:
-        holders = [fast for fast, (carrier, _) in self.carriers.items() if carrier.value == name]
-        return any(any(self.amounts(fast)) for fast in holders)
+        return any(any(self.amounts(fast)) for fast in self._holders(name))
 
     def _event(self, event: Event) -> Event:
         """It sets the free carrier, and what is held stays."""
@@ -220,7 +171,7 @@ class Lumping:
         for old, each in zip(event.assignments, new.assignments, strict=True):
             value = each.value
             if old.target.value in self.free:
-                held = self.held(old.target, scope, self.fast.__getitem__)
+                held = self.contents.within(self.carriers, old.target, scope)
                 size = self.model.by_name[old.target.value].compartment
                 value = old.value + (
                     held / Expr("name", (), size) if size and old.concentration else held

@@ -6,7 +6,7 @@ individual does on its way through stays one firing, and a path that changes not
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,11 +14,13 @@ from crn._errors import ModelError
 from crn._model import laws
 from crn._model.declarations import Domain, Quantity, Rule, Side
 from crn._model.editing import nodes_of, renumbered, unused
-from crn._model.expr import ONE, ZERO, Expr, total
+from crn._model.expr import ONE, ZERO, Expr, num, total
 from crn._model.flows import Flow, moved_rule
 from crn._model.reduction.balance import Balance
 from crn._model.reduction.lumping import Lumping
 from crn._model.scope import Scope, domain_of, indices_of, joined, reference, tests_of
+
+_LARGEST_LITTER = 12  # whose members are followed one by one
 
 
 class Paths:
@@ -37,11 +39,11 @@ class Paths:
             else:
                 untouched.append(rule)
         # The lumped pool takes the victim, and to a path it is a way out that does nothing.
+        pools = {rule.name: {each.value for each in rule.pool} for rule in lumping.original.rules}
         for flow in balance.blind:
             victim = ((flow.species, 1),)
-            steps.append(
-                Rule("", victim, lumping.carried(victim), flow.rate, True, domain=flow.domain)
-            )
+            taken = tuple(t for t in lumping.carried(victim) if t[0].value in pools[flow.source])
+            steps.append(Rule("", victim, taken, flow.rate, True, domain=flow.domain))
         for title in lumping.fast:
             steps = self._bypassing(title, steps)
         self.rules = self._finished(steps, untouched)
@@ -114,14 +116,18 @@ class Paths:
             present = [each for each, _ in step.reactants + step.products if each.value == title]
             if not change:
                 others.append(step)
-            elif len(present) == 1 and abs(change[present[0]]) == 1:
-                (ways_in if change[present[0]] > 0 else ways_out).append((step, present[0]))
+            elif len(present) == 1 and change[present[0]] == -1:
+                ways_out.append((step, present[0]))
+            elif len(present) == 1 and change[present[0]] in range(_LARGEST_LITTER + 1):
+                ways_in.append((step, present[0]))
             else:
                 can_join = False
 
         # A path has room for one branch, and for no pool but that of its way in.
         branches = any(entry.branch for entry, _ in ways_in)
         can_join &= not any(way.pool or (way.branch and branches) for way, _ in ways_out)
+        if any(_change(entry)[member] > 1 for entry, member in ways_in):
+            can_join &= len(ways_out) <= 3 and all(_is_decay(*way) for way in ways_out)
         if not (can_join and ways_out):
             if sum(map(self._does_something, steps)) > sum(map(self._does_something, others)) + 1:
                 self._apart.append(title)
@@ -132,12 +138,20 @@ class Paths:
             entry = replace(entry, law=entry.law / leaving)
             return [path for way in ways_out for path in self._path(entry, member, *way)]
 
+        def through(entry: Rule, member: Expr) -> list[Rule]:
+            """Each of a litter takes its own way out."""
+            paths = onward(entry, member)
+            for _ in range(int(_change(entry)[member]) - 1):
+                longer = (path for each in paths for path in onward(each, member))
+                paths = _pooled([replace(path, name=entry.name) for path in longer])
+            return paths
+
         def outcomes(paths: list[Rule]) -> set[str]:
             return {path.name for path in paths if self._does_something(path)}
 
         if any(len(outcomes(onward(*way))) > 1 for way in ways_in):
             ways_in = [(self._with_named_law(entry), member) for entry, member in ways_in]
-        return others + [path for way in ways_in for path in onward(*way)]
+        return others + [path for way in ways_in for path in through(*way)]
 
     def _with_named_law(self, entry: Rule) -> Rule:
         """Several paths share the law of this way in, so it becomes a `let`."""
@@ -170,8 +184,8 @@ class Paths:
         yield replace(
             first,
             name=f"{entry.name}_{way_out.name}" if self._does_something(way_out) else entry.name,
-            reactants=first.reactants + _without(then.reactants, pattern.value),
-            products=_without(first.products, pattern.value) + then.products,
+            reactants=first.reactants + _less_one(then.reactants, pattern.value),
+            products=_less_one(first.products, pattern.value) + then.products,
             law=first.law * then.law,
             branch=first.branch or then.branch,
             deliveries=first.deliveries + then.deliveries,
@@ -180,8 +194,20 @@ class Paths:
         )
 
     def _carried(self, step: Rule) -> Rule:
-        reactants, products = map(self._lumping.carried, (step.reactants, step.products))
-        return replace(step, reactants=reactants, products=products)
+        """Where a step still names a fast species, it changes that species' contents."""
+        lumping, contents = self._lumping, self._lumping.contents
+        reactants, products = (list(lumping.carried(s)) for s in (step.reactants, step.products))
+        others = []
+        for member, n in _change(step).items():
+            if member.value in lumping.fast:
+                whole, carriers = (
+                    contents.of(member, x) for x in (contents.whole, lumping.carriers)
+                )
+                others += [(x, n * each) for x, each in whole.items() if x not in carriers]
+        for species, n in laws.merged(others).items():
+            (products if n > 0 else reactants).extend([(species, abs(n))] * (n != 0))
+        left, right = (tuple(laws.merged(side).items()) for side in (reactants, products))
+        return replace(step, reactants=left, products=right)
 
     def _does_something(self, step: Rule) -> bool:
         change = _change(self._carried(step))
@@ -190,15 +216,46 @@ class Paths:
 
     def _finished(self, steps: list[Rule], untouched: list[Rule]) -> tuple[Rule, ...]:
         """As rules, of which those that differ only in their flux have become one."""
-        fluxes: dict[Rule, list[Expr]] = {}
-        for step in filter(self._does_something, steps):
-            fluxes.setdefault(replace(self._carried(step), law=ZERO), []).append(step.law)
         rules, taken = list(untouched), {rule.name for rule in untouched}
-        for rule, parts in fluxes.items():
-            law = self._balance.law(total(parts) / _amounts(rule), self._top.under(rule.domain))
-            rules += [renumbered(replace(rule, law=law), taken)] if law != ZERO else []
+        for step in _pooled(list(map(self._carried, filter(self._does_something, steps)))):
+            multiple = laws.whole_multiple(step)
+            if multiple > 1:
+                step = replace(laws.multiplied(step, multiple), law=step.law / num(multiple))
+            rule = self._with_law(step)
+            rules += [renumbered(rule, taken)] if rule.law != ZERO else []
         order = {rule.where: at for at, rule in enumerate(self._lumping.original.rules)}
         return tuple(sorted(rules, key=lambda rule: order.get(rule.where, 0)))
+
+    def _with_law(self, step: Rule) -> Rule:
+        """Mass action, unless the coefficient would be 0/0 where a reactant runs out."""
+        scope = self._top.under(step.domain)
+        law = self._balance.law(step.law / _amounts(step), scope)
+        terms = self._lumping.simplify.terms(law, scope)
+        if any(term.factors.get(x, 0) < 0 for term in terms for x, _ in step.reactants):
+            flux = step.law * laws.sum_of(step.pool) if step.pool and step.mass_action else step.law
+            return replace(step, law=self._balance.law(flux, scope), mass_action=False)
+        return replace(step, law=law)
+
+
+def _pooled(steps: list[Rule]) -> list[Rule]:
+    """Steps that differ only in their flux become one."""
+    alike: dict[Hashable, list[Rule]] = {}
+    for step in steps:
+        sides = (frozenset(laws.merged(side).items()) for side in (step.reactants, step.products))
+        alike.setdefault((replace(step, reactants=(), products=(), law=ZERO), *sides), []).append(
+            step
+        )
+    return [replace(same[0], law=total(each.law for each in same)) for same in alike.values()]
+
+
+def _is_decay(way_out: Rule, member: Expr) -> bool:
+    """Whether it needs no partner, and always has the same products."""
+    is_plain = not (way_out.branch or way_out.deliveries)
+    return (
+        is_plain
+        and len(way_out.reactants) == 1
+        and indices_of(way_out.domain) == tuple(at.value for at in member.args)
+    )
 
 
 def _within(rule: Rule, scope: Scope, over: Domain | None, **changes: Any) -> Rule:
@@ -216,5 +273,6 @@ def _change(rule: Rule) -> dict[Expr, float]:
     return {species: n for species, n in laws.changes(rule).items() if n}
 
 
-def _without(side: Side, title: str) -> Side:
-    return tuple(term for term in side if term[0].value != title)
+def _less_one(side: Side, title: str) -> Side:
+    terms = ((species, count - (species.value == title)) for species, count in side)
+    return tuple((species, count) for species, count in terms if count)

@@ -21,6 +21,8 @@ _MOST_TERMS = 400
 
 def coefficients(equation: Any, unknown: Any) -> list[Any] | None:
     """Of the numerator, from the highest power, with the sign of the whole. None if not found."""
+    if equation.has(sympy.Piecewise):
+        return None
     hidden: dict[Any, Any] = {}
     if not _is_small(equation):
         equation = _with_coefficients_hidden(equation, unknown, hidden)
@@ -47,11 +49,26 @@ def falling_root(polynomial: list[Any] | None, title: str) -> Any:
         return -last / first
     if last != 0 and all(each == 0 for each in middle):
         return (-last / first) ** sympy.Rational(1, len(middle) + 1)
-    if last != 0 and len(middle) == 1:
-        # This form loses no digits where the quadratic term is small.
-        return 2 * last / (sympy.sqrt(middle[0] ** 2 - 4 * first * last) - middle[0])
+    if len(middle) == 1 and (last != 0 or _is_never_positive(first)):
+        return _quadratic_root(first, middle[0], last)
     several = f"its balance has degree {len(middle) + 1}, and may have several solutions"
     raise no_closed_form(title, several)
+
+
+def _quadratic_root(a: Any, b: Any, c: Any) -> Any:
+    """In forms that subtract nothing, and so lose no digits."""
+    if c == 0:  # a population, which dies out unless it grows while it is rare
+        return sympy.Max(0, -b / a)
+    a, b, c = map(sympy.factor_terms, (a, b, c))
+    root = sympy.sqrt(b**2 - 4 * a * c)
+    if _is_never_positive(b):
+        return 2 * c / (root - b)
+    return sympy.Piecewise(((root + b) / (-2 * a), b > 0), (2 * c / (root - b), True))
+
+
+def _is_never_positive(value: Any) -> bool:
+    positive = {symbol: sympy.Dummy(positive=True) for symbol in value.free_symbols}
+    return bool(value.xreplace(positive).is_nonpositive)
 
 
 def no_closed_form(title: str, reason: str) -> ModelError:
