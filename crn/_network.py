@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
@@ -168,7 +169,8 @@ class Network:
         is_number = isinstance(size, Real) and not isinstance(size, bool)
         if size is not None and not (is_number and 0 < size < 1e300):
             raise ModelError(f"size must be a finite number above 0, not {size!r}.")
-        return _doubted(*scaled(self._model, size and float(size), starting_values, Tabulation))
+        model, doubts = scaled(self._model, size and float(size), starting_values, Tabulation)
+        return _doubted(Network._from_model(model), doubts)
 
     def explicit(self) -> Network:
         """Write out every family, pool and branch, as in `reactions`.
@@ -193,12 +195,18 @@ class Network:
         """
         from crn._model.reduction import eliminate
 
-        # Going back to the full model makes eliminating in turn the same as eliminating together.
+        def reduced(model: Model, names: list[str]) -> tuple[Network, list[str]]:
+            smaller, doubts = eliminate(model, names, starting_values, Tabulation)
+            network = Network._from_model(smaller)
+            network._origin = model, names
+            return network, doubts
+
         names = _listed(*species)
-        full, earlier = self._origin if self._origin and names else (self._model, [])
-        reduced = _doubted(*eliminate(full, earlier + names, starting_values, Tabulation))
-        reduced._origin = full, earlier + names
-        return reduced
+        # Going back to the full model makes eliminating in turn the same as eliminating together.
+        if self._origin and names and set(names).isdisjoint(self._origin[1]):
+            with suppress(ModelError):  # one more step alone may still have a closed form
+                return _doubted(*reduced(self._origin[0], self._origin[1] + names))
+        return _doubted(*reduced(self._model, names))
 
     def odes(self) -> dict[str, Any]:
         """Derive the differential equations.
@@ -336,8 +344,7 @@ def load(path: str | os.PathLike[str], data: language.Data = None) -> Network:
     return Network._from_model(_formats.read(_path(path), data))
 
 
-def _doubted(model: Model, doubts: list[str]) -> Network:
-    network = Network._from_model(model)
+def _doubted(network: Network, doubts: list[str]) -> Network:
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=3)
     return network

@@ -34,7 +34,7 @@ BISTABLE = ["0 -> A, k = 0.6", "A -> 0, k = 2.75", "2 A -> 3 A, k = 3", "3 A -> 
 
 
 def random_network(rng):
-    """Its text, its short-lived species, and its unit of time."""
+    """Its text, its short-lived species, and times at which those have forgotten their start."""
     unit, tick = 10.0 ** rng.choice([-9, 0, 9]), 10.0 ** rng.choice([-6, 0, 6])
     speeds = {"slow": 1, "fast": 10.0 ** rng.choice([0.5, 2, 4, 7])}
     fast = ["X", "Y"][: rng.integers(1, 3)]
@@ -57,7 +57,7 @@ def random_network(rng):
         terms = [term.split() for term in reaction.split(" -> ")[0].split(" + ")]
         order = sum(int(term[0]) if term[0].isdigit() else 1 for term in terms)
         lines.append(f"{reaction}, k = {k / tick / unit ** (order - 1):.3g}")
-    return "\n".join(lines), fast, tick
+    return "\n".join(lines), fast, tick * np.geomspace(0.5 if speeds["fast"] > 10 else 4, 16, 37)
 
 
 def stoichiometry(net, species):
@@ -73,23 +73,20 @@ def reduced_quietly(net, names):
         return net.eliminate(*names), not caught
 
 
-def assert_same_course(full, reduced, tick):
+def assert_same_course(full, reduced, times):
     """Within a tenth of each amount's peak, at a time within a tenth."""
-    times = tick * np.geomspace(0.5, 16, 37)
     names = list(full.observables)
     a, b = (crn.simulate(n, times=times, method="ode", record=names) for n in (full, reduced))
     for name in names:
         free = name.removeprefix("free_")
         right, near = a[name][0, 1:-1], np.lib.stride_tricks.sliding_window_view(b[name][0], 3)
         gaps = np.maximum(near.min(axis=1) - right, right - near.max(axis=1))
-        if free in "XY":  # they take a while to forget their start
-            gaps = gaps[times[1:-1] > 4 * tick]
         peak = max(right.max(), full.values[free], 1e-9 * full.values["A"])
         assert gaps.max() <= 0.1 * peak, f"{name} in\n{full}"
 
 
 def check_elimination(seed):
-    text, fast, tick = random_network(np.random.default_rng(seed))
+    text, fast, times = random_network(np.random.default_rng(seed))
     net = crn.parse(text)
     try:
         reduced, is_quiet = reduced_quietly(net, fast)
@@ -102,7 +99,7 @@ def check_elimination(seed):
     assert changes @ laws == pytest.approx(0, abs=1e-9), text
     if not is_quiet:
         return "warned"
-    assert_same_course(net, reduced, tick)
+    assert_same_course(net, reduced, times)
     first, is_quiet = reduced_quietly(net, fast[:1]) if fast[1:] else (None, False)
     if is_quiet:
         try:  # as text, the first result knows nothing of where it came from
@@ -110,7 +107,7 @@ def check_elimination(seed):
         except crn.ModelError:
             return "right"
         if is_quiet:
-            assert_same_course(net, in_turn, tick)
+            assert_same_course(net, in_turn, times)
     return "right"
 
 

@@ -125,6 +125,17 @@ def test_plentiful_enzyme_holds_its_substrate(change):
     assert ends(reduced, 1, "all") == pytest.approx([300])
 
 
+def test_an_enzyme_that_never_lets_go_holds_its_substrate_if_it_must():
+    net = parse("species E = 100, S = 100, C = 0, P = 0; E + S -> C, k = 100; C -> E + P, k = 1")
+    assert_follows(net, net.eliminate("C"), ["P", "C"], 2, 0.02)
+
+
+def test_a_ping_pong_mechanism_runs_out_without_a_warning():
+    net = parse("""species E = 1, A = 100, B = 100, F = 0, P = 0, Q = 0
+        E + A -> F + P, k = 1; F + B -> E + Q, k = 2""")
+    assert_follows(net, net.eliminate("F"), ["P", "Q"], 2, 0.02)
+
+
 def test_a_species_counts_with_its_quickest_partner():
     net = parse("species A = 100, X = 0, B = 0; A <-> X, k = 1, 1; X <-> B, k = 1e3, 2e3")
     assert_follows(net, net.eliminate("X"), ["A", "X"], 2, 0.01)
@@ -308,6 +319,7 @@ def test_the_result_is_an_ordinary_network(tmp_path):
         (lambda: parse(ENZYME), "P", "'P': no reaction takes it away"),
         (lambda: parse(ENZYME), "c", "Did you mean 'C'"),
         (lambda: parse(ENZYME), "k1", "reactions do not change it"),
+        (lambda: parse(ENZYME).eliminate("C"), "C", "reactions do not change it"),
         (lambda: parse(ENZYME), [], "name the species"),
         (lambda: parse(f"{ENZYME}; event wash: when time > 1 then C = 0"), "C", "the event 'wash'"),
         (lambda: parse(f"{ENZYME}; observable n = fired(convert)"), "C", r"fired\(convert\)"),
@@ -346,6 +358,8 @@ def test_refusals(net, fast, message):
             "I",
             "'I' is unstable by time",
         ),
+        ("species X = 0; 0 -> X, rate = 1 + sin(50 * time); X -> 0, k = 10", "X", "too quickly"),
+        ("species X = 0, B = 1; 0 -> X, k = 1; X -> 0, k = 1; B -> 0, k = 2", "X", "'B' turns"),
         (ENZYME.replace("C = 0", "C = 1"), "C", "'C' does not start at 0"),
         (f"{OUTBREAK}; S + I -> 2 I, k = 3; I -> 0, k = 10", "I", "'I' is unstable.* 20\\."),
         (f"{OUTBREAK}; S + I -> 2 I, k = 3; I -> S, k = 10", "I", "'I' is unstable.* 20\\."),

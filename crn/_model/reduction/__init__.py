@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -49,6 +50,11 @@ def eliminate(
     with np.errstate(all="ignore"):
         whole, paths, check = _best(contents, full, courses, evaluate, tabulate)
         doubts = check.doubts(paths.yielding)
+        if doubts and courses and (wider := contents.holding_all()).held != contents.held:
+            with suppress(ModelError):
+                other, its_paths, check = _best(wider, full, courses, evaluate, tabulate)
+                if not check.doubts(its_paths.yielding):
+                    whole, paths, doubts = other, its_paths, []
     used = {node.value for part in whole.parts for node in nodes_of(part)}
     unused = whole.by_name.keys() - model.by_name.keys() - used
     reduced = replace(whole, quantities=tuple(q for q in whole.quantities if q.name not in unused))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from copy import copy
 from typing import NamedTuple
 
 from crn._model.declarations import Domain, Model
@@ -57,6 +58,14 @@ class Contents:
             name: {x: n for x, n in self.whole[name].items() if n > 0 and self.returned[name][x]}
             for name in self.fast
         }
+
+    def holding_all(self) -> Contents:
+        """The same, if fast species also hold what they do not give back."""
+        other = copy(self)
+        other.held = {
+            name: {x: n for x, n in counts.items() if n > 0} for name, counts in self.whole.items()
+        }
+        return other
 
     def within(
         self,

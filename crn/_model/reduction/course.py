@@ -132,6 +132,6 @@ class Ode:
                     if (np.abs(shift) <= _NEWTON_TOLERANCE * scale).all():
                         if (new < -_NEWTON_TOLERANCE * scale)[self._is_amount].any():
                             break
-                        return end, np.where(self._is_amount, np.maximum(new, 0), new)
+                        return end, np.where(self._is_amount, np.maximum(new, 1e-6 * state), new)
             end = time + step / 3
         return None

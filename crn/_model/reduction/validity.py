@@ -51,7 +51,10 @@ class Check:
             target, domain, value = amount(quantity, lumping.top)
             ours["amount", title] = Probe(Expr(target.op, target.args, title), domain, value)
         self._slow: dict[str, list[Probe]] = {}
-        turnovers = list(_turnovers(reduced.model, lumping))
+        near = _partners(lumping)
+        turnovers = list(_turnovers(reduced.model, near))
+        self._far = list(_turnovers(reduced.model, {*full.inputs} - near if courses else set()))
+        ours |= {probe: probe for probe in self._far}
         for title in lumping.fast:
             ours["settling", title] = _settling(title, lumping, balance)
             self._slow[title] = [*turnovers, *(_uptakes(title, lumping) if not courses else ())]
@@ -116,7 +119,10 @@ class Check:
         present = [member for member in amounts if amounts[member] > 0] or amounts
         own = [(rates[member], member) for member in present if rates[member] >= 0]
         pairs = (pair for probe in self._slow[title] for pair in members(probe).items())
-        others = [(rate, member) for member, rate in pairs if rate < math.inf]
+        others = [(rate, member) for member, rate in pairs if 0 < rate < math.inf]
+        # Where its partners set no time scale, it must at least not be the slowest of all.
+        pairs = (pair for probe in self._far for pair in members(probe).items())
+        others = others or sorted((rate, x) for x, rate in pairs if 0 < rate < math.inf)[:1]
         if own and others and min(own)[0] < _SEPARATION * max(others)[0]:
             yield (
                 f"'{min(own)[1]}' is not fast {at} the model's values: it settles at a rate of "
@@ -157,20 +163,28 @@ class Check:
         shifted = [(1 - leeway) * times - lag, times, (1 + leeway) * times + lag]
         near = np.array([np.interp(shifted, times, row) for row in found])
         gaps = np.maximum(near.min(axis=1) - expected, expected - near.max(axis=1))
-        # A total that stands for its free amount may be either.
-        gaps[self._is_loose] -= (expected - theirs.states[:, : len(times)])[self._is_loose]
+        # A total that stands for its free amount may be either, as long as the two are close.
+        held = (expected - theirs.states[:, : len(times)])[self._is_loose]
+        most = _TOLERANCE * expected[self._is_loose].max(axis=1, keepdims=True)
+        gaps[self._is_loose] += np.where(held < most, -held, held)
         gaps[~np.isfinite(found) & np.isfinite(expected)] = np.inf
         # An amount is measured against the most that it has been, or soon will be.
         soon = np.searchsorted(times, 3 * np.maximum(times, times[is_early][-1]), "right") - 1
         scale = np.fmax.accumulate(np.abs(expected), axis=1)[:, soon]
         sizes = np.nan_to_num(gaps / (scale + 1e-6 * np.abs(theirs.states).max(axis=1)[:, None]))
+        # Long steps pass over a quick rhythm, which a species cannot follow if it settles later.
+        later = self._stacked(self._ours(ours.states, times + 1 / slowest), "amount")
+        drifts = np.nan_to_num(np.abs(later - found) / scale)[self._is_fast]
+        if np.quantile(drifts, 0.75, axis=1).max(initial=0) > 1 / _SEPARATION:
+            return Gap(math.inf, "its rates change with time too quickly for the fast species")
         row, column = np.unravel_index(sizes.argmax(), sizes.shape)
         if len(times) < len(theirs.times) and sizes[row, column] <= _TOLERANCE:
             return Gap(math.inf, f"it has no solution beyond about time {times[-1]:.2g}{after}")
+        right = theirs.states if self._is_loose[row] else expected
         return Gap(
             sizes[row, column],
             f"at about time {times[column]:.2g}{after}, '{self._full.names[row]}' is "
-            f"{found[row, column]:.3g} where the full equations give {expected[row, column]:.3g}",
+            f"{found[row, column]:.3g} where the full equations give {right[row, column]:.3g}",
         )
 
     def _stacked(self, values: dict[Hashable, np.ndarray], kind: str) -> np.ndarray:
@@ -193,13 +207,16 @@ def _settling(title: str, lumping: Lumping, balance: Balance) -> Probe:
     return Probe(item, domain, rate * total([ONE, *(call("if", item, x, ZERO) for x in filled)]))
 
 
-def _turnovers(reduced: Model, lumping: Lumping) -> Iterator[Probe]:
-    """Of each slow species that reacts with a fast one, in the reduced network."""
+def _partners(lumping: Lumping) -> set[str]:
+    """The species that react with a fast one."""
     groups = ({flow.species.value for flow in lumping.flows.of(r)} for r in lumping.original.rules)
-    near = set().union(*(group for group in groups if not group.isdisjoint(lumping.fast)))
+    return set().union(*(group for group in groups if not group.isdisjoint(lumping.fast)))
+
+
+def _turnovers(reduced: Model, titles: set[str]) -> Iterator[Probe]:
     simplify = Simplifier(Constants(reduced))
     for title, flows in Flows(reduced).by_quantity.items():
-        if title in near:
+        if title in titles:
             yield _loss_of_one(reduced.by_name[title], flows, simplify)
 
 
