@@ -57,7 +57,7 @@ def random_network(rng):
         terms = [term.split() for term in reaction.split(" -> ")[0].split(" + ")]
         order = sum(int(term[0]) if term[0].isdigit() else 1 for term in terms)
         lines.append(f"{reaction}, k = {k / tick / unit ** (order - 1):.3g}")
-    return "\n".join(lines), fast, tick * np.geomspace(0.5 if speeds["fast"] > 10 else 4, 16, 37)
+    return "\n".join(lines), fast, tick * 1.1 ** np.arange(-7 if speeds["fast"] > 10 else 15, 30)
 
 
 def stoichiometry(net, species):
@@ -77,11 +77,11 @@ def assert_same_course(full, reduced, times):
     """Within a tenth of each amount's peak, at a time within a tenth."""
     names = list(full.observables)
     a, b = (crn.simulate(n, times=times, method="ode", record=names) for n in (full, reduced))
+    early = crn.simulate(full, times=times[0] * np.geomspace(1e-3, 1, 20), method="ode")
     for name in names:
-        free = name.removeprefix("free_")
         right, near = a[name][0, 1:-1], np.lib.stride_tricks.sliding_window_view(b[name][0], 3)
         gaps = np.maximum(near.min(axis=1) - right, right - near.max(axis=1))
-        peak = max(right.max(), full.values[free], 1e-9 * full.values["A"])
+        peak = max(right.max(), early[name].max(), 1e-9 * full.values["A"])
         assert gaps.max() <= 0.1 * peak, f"{name} in\n{full}"
 
 

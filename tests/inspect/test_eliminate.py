@@ -360,6 +360,12 @@ def test_refusals(net, fast, message):
         ),
         ("species X = 0; 0 -> X, rate = 1 + sin(50 * time); X -> 0, k = 10", "X", "too quickly"),
         ("species X = 0, B = 1; 0 -> X, k = 1; X -> 0, k = 1; B -> 0, k = 2", "X", "'B' turns"),
+        (  # a resource that has nearly died out is slow to come back
+            "species R = 1, C = 6; R -> 2 R, k = 4; 2 R -> R, k = 4; R + C -> C, k = 2.3;"
+            "C -> 0, k = 0.8",
+            "R",
+            "parts from the full one",
+        ),
         (ENZYME.replace("C = 0", "C = 1"), "C", "'C' does not start at 0"),
         (f"{OUTBREAK}; S + I -> 2 I, k = 3; I -> 0, k = 10", "I", "'I' is unstable.* 20\\."),
         (f"{OUTBREAK}; S + I -> 2 I, k = 3; I -> S, k = 10", "I", "'I' is unstable.* 20\\."),

@@ -158,6 +158,7 @@ class Check:
         # The fast species take a while to forget their start, and the slow ones lag by that much.
         slowest = np.nan_to_num(np.fmin.reduce(settling, axis=0, initial=np.inf))
         is_early = np.cumsum(slowest * np.diff(times, prepend=0)) < _SETTLED
+        is_early &= ~(slowest[0] * times > _SETTLED)
         lag = 2 / slowest[0] if slowest[0] > 0 else 0
         expected[np.ix_(self._is_fast, is_early)] = np.nan
         shifted = [(1 - leeway) * times - lag, times, (1 + leeway) * times + lag]
