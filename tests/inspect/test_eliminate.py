@@ -235,6 +235,13 @@ def test_a_reduced_web_follows_the_full_ode(variant):
     assert_follows(net, net.eliminate("sated"), net.observables, 10, 0.01)
 
 
+@pytest.mark.parametrize(("variant", "omega"), [("Ia", 1), ("IIa", 300)])
+def test_links_that_nobody_uses_raise_no_doubt(variant, omega):
+    net = webworld.network(webworld.load("island-b"), variant, omega=omega)
+    with warnings.catch_warnings(action="error"):
+        assert not any(name.startswith("sated") for name in net.eliminate("sated").species)
+
+
 def test_a_handling_time_gives_hollings_response():
     web = webworld.Web(["p", "x"], [[0, 0, 0], [5, 0, 0], [0, 6, 0]], 1e3, populations=[50, 4])
     net = webworld.network(web, scheme="rosenzweig-macarthur").without("death")

@@ -132,6 +132,8 @@ class Ode:
                     if (np.abs(shift) <= _NEWTON_TOLERANCE * scale).all():
                         if (new < -_NEWTON_TOLERANCE * scale)[self._is_amount].any():
                             break
+                        # Rounding must not seed an absent species, which might then invade.
+                        new[(state == 0) & (np.abs(new) < 1e-14 * peak.max(initial=0))] = 0
                         return end, np.where(self._is_amount, np.maximum(new, 1e-6 * state), new)
             end = time + step / 3
         return None

@@ -172,7 +172,9 @@ class Check:
         # An amount is measured against the most that it has been, or soon will be.
         soon = np.searchsorted(times, 3 * np.maximum(times, times[is_early][-1]), "right") - 1
         scale = np.fmax.accumulate(np.abs(expected), axis=1)[:, soon]
-        sizes = np.nan_to_num(gaps / (scale + 1e-6 * np.abs(theirs.states).max(axis=1)[:, None]))
+        scale += 1e-2 * np.abs(theirs.states[:, :1]) + 1e-12 * np.abs(theirs.states[:, 0]).max()
+        scale += 1e-6 * np.abs(theirs.states).max(axis=1, keepdims=True)
+        sizes = np.nan_to_num(gaps / scale)
         # Long steps pass over a quick rhythm, which a species cannot follow if it settles later.
         later = self._stacked(self._ours(ours.states, times + 1 / slowest), "amount")
         drifts = np.nan_to_num(np.abs(later - found) / scale)[self._is_fast]
@@ -181,11 +183,12 @@ class Check:
         row, column = np.unravel_index(sizes.argmax(), sizes.shape)
         if len(times) < len(theirs.times) and sizes[row, column] <= _TOLERANCE:
             return Gap(math.inf, f"it has no solution beyond about time {times[-1]:.2g}{after}")
-        right = theirs.states if self._is_loose[row] else expected
+        rights = [expected[row, column], *[theirs.states[row, column]] * int(self._is_loose[row])]
+        right = max(rights, key=lambda each: abs(each - found[row, column]))
         return Gap(
             sizes[row, column],
             f"at about time {times[column]:.2g}{after}, '{self._full.names[row]}' is "
-            f"{found[row, column]:.3g} where the full equations give {right[row, column]:.3g}",
+            f"{found[row, column]:.3g} where the full equations give {right:.3g}",
         )
 
     def _stacked(self, values: dict[Hashable, np.ndarray], kind: str) -> np.ndarray:
