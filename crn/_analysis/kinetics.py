@@ -7,9 +7,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from crn import _arguments as checked
 from crn._analysis.outcomes import add_outcomes
+from crn._analysis.time_dependence import timed_cells
 from crn._errors import ModelError, located
 from crn._lowering.channels import NONE
 from crn._lowering.constants import UNVARIED, check_requirements, evaluate_constants
@@ -44,7 +46,7 @@ class AutonomousModel:
                 f"the model has the event '{event.name}', which {purpose} cannot honour. "
                 "Remove the event, or use crn.simulate.",
             )
-        self.declared = model
+        self.declared, self.purpose = model, purpose
         lowered = lower(model, stochastic)
         self.channels, self.factors, self.changes = add_outcomes(lowered)
         self.lowered = lowered = replace(lowered, nodes=lowered.graph.nodes())
@@ -52,11 +54,7 @@ class AutonomousModel:
         self.variables = lowered.state_names[FIRST_SPECIES:]
         self.names = Names(lowered)
         timed = lowered.nodes.depending_on([TIME_SLOT])
-        for outcome in np.flatnonzero(timed[self.factors].any(axis=0)).tolist():
-            raise ModelError(
-                f"The rate of {self.describe(outcome)} depends on time, which "
-                f"{purpose} cannot honour. Put a parameter in its place, or use crn.simulate."
-            )
+        self.reads_time = bool(timed[self.factors].any())
         outputs = self.names.outputs(None)
         self.outputs = {n: s for n, s, _ in outputs if s.constant or not timed[s.number]}
         slots = [ONE_SLOT if s.constant else s.number for s in self.outputs.values()]
@@ -96,6 +94,7 @@ class Kinetics:
         slots = np.append(model.factors, model.output_slots)
         self._system = system = System.of(self.laws, slots)
         self._rates, self._whole = map(system.tape.program_for, (model.factors.ravel(), slots))
+        self._refuse_if_timed("depends on time")
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Machine code cannot be pickled, so it is made again."""
@@ -167,7 +166,20 @@ class Kinetics:
         found = self._system.by_parameters([constant], self.overrides)
         slots, changes = (each.toarray()[:, 0] for each in found)
         rates = (self._readout(values, None) @ slots)[: len(model.channels)]
+        changing = self._system.tape.first_constant + np.flatnonzero(changes[self.laws.sources])
+        self._refuse_if_timed("would depend on time after that change", changing)
         return [rates, changes[model.lowered.starts], _read(model.outputs.values(), slots, changes)]
+
+    def _refuse_if_timed(self, fault: str, changing: ArrayLike = ()) -> None:
+        model = self.model
+        if model.reads_time:
+            self._values(self.start)
+            timed = timed_cells(self._system, changing)[model.factors].any(axis=0)
+            for outcome in np.flatnonzero(timed).tolist():
+                raise ModelError(
+                    f"The rate of {model.describe(outcome)} {fault}, which {model.purpose} "
+                    "cannot honour. Put a parameter in its place, or use crn.simulate."
+                )
 
     def _jumps(
         self, amounts: np.ndarray, traces: list[np.ndarray], absent: np.ndarray, limit: csr_array

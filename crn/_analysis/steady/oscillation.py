@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from crn._analysis.steady.newton import Newton
 _LEAST_PEAKS = 8
 _LEAST_SWING = 1e-4  # as a share of the variable: well above the solver's error
 _STEADY = 2e-3  # the change of swing that sampling may cause
+_SMALL_SWING = 1e-2  # the solver's error could keep up waves that are not far below this
+_GUESSES, _GUESSED_AMOUNTS = 12, 2000
 
 
 class Oscillation:
@@ -31,6 +35,7 @@ class Oscillation:
         lasting = self._halves[1] > 1e-12 * newton.scales
         self._waving = (self._peaks >= _LEAST_PEAKS) & (share > _LEAST_SWING) & lasting
         self._widest = int(np.argmax(self._waving * share))
+        self.share: float = share[self._widest]
         self._period: float = self._duration / self._peaks[self._widest]
         if before and self._duration > before._period * len(path) / 10:  # too few samples to count
             self._widest, self._period = before._widest, before._period
@@ -50,6 +55,10 @@ class Oscillation:
         # A stable state may pull too weakly to show yet.
         return not 0 < self._expected_decay < 10 * _STEADY
 
+    @property
+    def is_small(self) -> bool:
+        return self.share < _SMALL_SWING
+
     def end(self) -> FixedPoint | None:
         """The stable state inside, if the waves shrink about as fast as it would make them."""
         first, second = (half[self._waving] for half in self._halves)
@@ -58,18 +67,40 @@ class Oscillation:
 
     def report(self) -> str:
         variable, inside = self._widest, self._inside
+        digits = max(4, 2 - int(np.log10(self.share)))
         return (
             f"it keeps oscillating{', as on a limit cycle' * self.is_sustained()}. "
             f"'{self._newton.kinetics.model.variables[variable]}' swings from "
-            f"{self._low[variable]:.4g} to {self._high[variable]:.4g}, with a peak about every "
-            f"{self._period:.2g}."
+            f"{self._low[variable]:.{digits}g} to {self._high[variable]:.{digits}g}, with a peak "
+            f"about every {self._period:.2g}."
         ) + (
             f" The steady state inside ({inside.where()}) is {inside.verdict()}." if inside else ""
         )
 
     @cached_property
     def _inside(self) -> FixedPoint | None:
-        return self._newton.solve(self._mean)
+        """A wide cycle lingers by the saddles outside it, to which its mean may lead."""
+        count = min(_GUESSES, _GUESSED_AMOUNTS // len(self._mean))
+        for guess in islice(self._guesses(), 1 + count):
+            point = self._newton.solve(guess, iterations=40)
+            if point and self._surrounds(point.amounts):
+                return point
+        return None
+
+    def _guesses(self) -> Iterator[np.ndarray]:
+        """After the mean come the middle of the range, and points scattered over its upper part."""
+        yield self._mean
+        low, swing = self._low, self._high - self._low
+        yield low + swing / 2
+        random = np.random.default_rng(0)
+        while True:
+            yield low + swing * 0.01 ** random.random(len(low))
+
+    def _surrounds(self, amounts: np.ndarray) -> bool:
+        """A variable that the waves only drive, such as the square of another, may rest outside."""
+        is_within = ((self._low < amounts) & (amounts < self._high))[self._waving]
+        has_vanished = self._waving & (amounts == 0) & ~self._newton.signed
+        return is_within.sum() >= min(2, len(is_within)) and not has_vanished.any()
 
     @property
     def _expected_decay(self) -> float:

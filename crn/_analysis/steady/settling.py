@@ -25,6 +25,8 @@ _HUGE, _LASTING = 1e60, 1e35
 _WORK = 60_000_000  # steps times operands
 _PATIENCE = 100  # after this much of Newton's method, it waits for the end of the path
 _CLOSER_LOOK = 5000  # steps
+_FOLLOWED = 1e-250  # an amount that the solver still has to full accuracy
+_OF_SWING = 1e-6  # the tolerance for small waves
 _SAMPLES, _SAMPLED_VALUES = 2000, 1_000_000
 _NEAR = "To analyse a state that is not reached, give a guess with near= (--near)."
 
@@ -66,6 +68,7 @@ class _Approach:
         self._duration = _first_duration(kinetics)  # of the next stretch
         self._invasion: Invasion | None = None  # one that has not succeeded so far
         self._invasions = 0
+        self._followed_to_zero = len(start) <= _limits.DENSE_SPECIES
         self._dropped = np.zeros(len(start), bool)
         # The last stretch; the last in which anything moved; the last in which only traces did;
         # and the first to show that something is fed for ever.
@@ -84,7 +87,7 @@ class _Approach:
         left = budget = max(_limits.SETTLING_STEPS, _WORK // size)
         samples = min(_SAMPLES, max(_SAMPLED_VALUES // max(len(self._amounts), 1), 100))
         # Those of a large one are dear. It is followed less closely, and not all the way to 0.
-        rtol, floor = (1e-5, 1e-15) if len(self._amounts) > _limits.DENSE_SPECIES else (1e-8, 0)
+        rtol, floor = (1e-8, 0) if self._followed_to_zero else (1e-5, 1e-15)
         while self._time < _HUGE:
             times = self._time + np.linspace(0, self._duration, samples + 1)
             lost = abs(self._amounts) < (0 if self._invasion else floor) * self._newton.scales
@@ -101,8 +104,16 @@ class _Approach:
                 self._duration *= 2 if waves else 8 if steps > 100 else 64
             if len(path) > 1 and (point := self._follow(times[: len(path)], path)):
                 return point
+            if waves and waves.is_small:
+                if point := waves.end():
+                    return point
+                rtol = min(rtol, _OF_SWING * waves.share)
             if waves and waves.is_sustained():
                 raise ModelError(f"The ODE reaches no steady state: {waves.report()} {_NEAR}")
+            # A power of time takes few steps, until rounding in faster reactions swamps it.
+            is_swamped = self._last and self._last.slow.any() and steps > _CLOSER_LOOK
+            if is_swamped and not (waves or self._invasion) and (point := self._faded()):
+                return point
             plunging = not waves and len(path) > samples / 10 and _plunged(path).any()
             left -= steps // 4 if plunging else steps
             if error or left <= (2 * steps if waves else 0):
@@ -170,6 +181,8 @@ class _Approach:
         invasion = Invasion(point, self._newton.scales)
         if not invasion.seeded.any():
             return False
+        if self._followed_to_zero and (self._amounts[invasion.seeded] > _FOLLOWED).all():
+            return True  # the path is only passing through a trough
         self._invasion, self._invasions = invasion, self._invasions + 1
         if self._invasions > 3:
             raise self._unsettled(
