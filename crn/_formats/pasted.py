@@ -6,6 +6,8 @@ from collections.abc import Mapping
 
 INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad"
 SPACES = "\u00a0\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
+# A name may hold these too: lowered and raised signs, accents, and the vowels of Indic scripts.
+NAME_MARKS = "₊₋₌⁺⁻\u0300-\u036f\u0900-\u0963\u0980-\u0ece"
 
 _SIGNS = {
     "-": "−–—‐‑",
@@ -19,7 +21,8 @@ _SIGNS = {
     " ": SPACES,
     "": INVISIBLE,
 }
-_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+# Raised digits before a sign are a charge, as in Ca²⁺, and so part of a name.
+_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]++(?![⁺⁻])")
 # The italic letters of typeset formulas, and full-width forms but for the quote and the hash.
 _STYLED = re.compile("[\U0001d400-\U0001d7ff\u210e\uff04-\uff5e]+")
 

@@ -34,6 +34,7 @@ _ESCAPES = {
     "`": r"{\prime}",
     "[": "{[}",
     "]": "{]}",
+    **{sign: f"{{}}{form}" for sign, form in zip("₊₋⁺⁻", ("_+", "_-", "^+", "^-"), strict=True)},
 }
 _ACCENTS = {
     "\u0300": "grave",

@@ -265,6 +265,8 @@ def _create_beside(path: PathLike) -> Path:
             raise ModelError(f"'{source}' is a folder. Give the name of a file.")
         if not target.parent.is_dir():
             raise located(source, f"the folder '{target.parent}' does not exist. Create it first.")
+        with suppress(FileNotFoundError):
+            target.stat()  # `exists` may hide that a name is too long, or is a loop of links
         if target.exists() and not os.access(target, os.W_OK):
             raise located(source, "this file is read-only. Choose another name.")
         name = f".{target.stem[:40]}.{os.urandom(6).hex()}{Path(source).suffix[:20]}"

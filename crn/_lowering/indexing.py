@@ -135,11 +135,26 @@ class Indexer:
             return np.full(frame.size, self.code(expr.value))
         if expr.op == "num":
             return np.full(frame.size, expr.value)
-        read = self.codes if expr.op in ("eq", "ne", "if") else self.numbers
+        if expr.op in ("and", "or", "if"):
+            return self._guarded(expr, frame)
+        read = self.codes if expr.op in ("eq", "ne") else self.numbers
         result = apply(expr.op, [read(arg, frame).astype(float) for arg in expr.args])
         for row in np.flatnonzero(~np.isfinite(result))[:1]:
             at = {index: self.label(column[row]) for index, column in frame.columns.items()}
             raise ModelError(f"a subscript or condition has no value at {at}.")
+        return result
+
+    def _guarded(self, expr: Expr, frame: Frame) -> np.ndarray:
+        """Each operand is read only in the rows that those before it leave open."""
+        result = (self.numbers(expr.args[0], frame) != 0).astype(float)
+        if expr.op == "if":
+            taken = np.flatnonzero(result), np.flatnonzero(result == 0)
+            for rows, branch in zip(taken, expr.args[1:], strict=True):
+                result[rows] = self.codes(branch, frame.take(rows))
+            return result
+        for operand in expr.args[1:]:
+            rows = np.flatnonzero(result == (expr.op == "and"))
+            result[rows] = self.numbers(operand, frame.take(rows)) != 0
         return result
 
     def numbers(self, expr: Expr, frame: Frame) -> np.ndarray:

@@ -39,20 +39,28 @@ INDEX_OPERATORS: dict[str, Callable[..., Any]] = {
 
 
 def index_value(node: Expr, binding: Binding, where: str) -> Any:
-    """The value of a subscript or a condition."""
+    """The value of a subscript or a condition. `and`, `or` and `if` read only what they need."""
     if node.op == "name":
         return binding[node.value]
     if not node.args:
         return node.value
-    args = [index_value(arg, binding, where) for arg in node.args]
-    if node.op not in ("eq", "ne"):
-        for arg in args[:1] if node.op == "if" else args:
-            if isinstance(arg, str):
-                raise located(where, f"the label '{arg}' is text. It allows only == and !=.")
+    read = index_value if node.op in ("eq", "ne") else _index_number
+    args = (read(arg, binding, where) for arg in node.args)
+    if node.op == "if":
+        return index_value(node.args[1 if next(args) else 2], binding, where)
+    if node.op in ("and", "or"):
+        return all(args) if node.op == "and" else any(args)
+    operands = list(args)
     try:
-        return INDEX_OPERATORS[node.op](*args)
+        return INDEX_OPERATORS[node.op](*operands)
     except (ArithmeticError, ValueError):
         raise located(where, f"a subscript or condition has no value at {dict(binding)}.") from None
+
+
+def _index_number(node: Expr, binding: Binding, where: str) -> Any:
+    if isinstance(value := index_value(node, binding, where), str):
+        raise located(where, f"the label '{value}' is text. It allows only == and !=.")
+    return value
 
 
 def index_values(node: Expr, binding: Binding, columns: Mapping[str, Row]) -> Iterable[Any]:

@@ -189,3 +189,39 @@ def test_format_1_still_opens():
     (event,) = net._model.events
     assert (event.delay, event.persistent, event.fires_at_start) == (num(1), False, True)
     assert [each.concentration for each in event.assignments] == [False, True]
+
+
+@pytest.mark.parametrize("word", ["k₊", "k₋₁", "Na⁺", "Ca²⁺", "SO₄²⁻", "x\u0304", "बाघ"])
+def test_a_pasted_name_may_hold_signs_and_marks(word):
+    network = crn.parse(f"species {word} = 3\nobservable square = {word}*{word}^1*10⁻¹")
+    assert list(network.species) == [word]
+    assert crn.simulate(network, times=[1], record=["square"])["square"] == pytest.approx(0.9)
+    assert f"species {word} = 3" in str(network)
+
+
+@pytest.mark.parametrize("method", ["direct", "ode"])
+@pytest.mark.parametrize(
+    ("member", "condition", "emptied"),
+    [
+        ("i", "i > 0 and mod(6, i) == 0", [1, 2, 3, 6]),
+        ("i", "i == 0 or 6 / i > 2", [0, 1, 2]),
+        ("i", "not (i == 0 or mod(6, i))", [1, 2, 3, 6]),
+        ("i", "if(i == 3, 1, 6 / (i - 3) > 2)", [3, 4, 5]),
+        ("if(i > 0, 6 / i, 0)", "i < 3", [0, 3, 6]),
+    ],
+)
+def test_a_condition_guards_what_follows_it(method, member, condition, emptied):
+    network = crn.parse(f"""
+        species X[i] = 1 for i in 0..300
+        X[{member}] -> 0, k = 1 for i in 0..300 if {condition}
+        observable left = sum(X[{member}] for i in 0..300 if {condition})
+    """)
+    assert len(network.reactions) == len(emptied)
+    result = crn.simulate(network, times=[0, 50], method=method, seed=1)
+    assert [i for i in range(301) if result[f"X[{i}]"][0, -1] < 0.5] == emptied
+    assert result["left"][0, 0] == len(emptied)
+
+
+def test_a_guard_that_comes_too_late_is_no_guard():
+    with pytest.raises(crn.ModelError, match="has no value at"):
+        crn.simulate(crn.parse("species X[i] = 1 for i in 0..6 if mod(6, i) == 0 and i > 0"), 1)

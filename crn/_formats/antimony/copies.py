@@ -6,7 +6,7 @@ from pathlib import Path
 
 from crn import _limits
 from crn._errors import ModelError, located
-from crn._formats.pasted import Speller
+from crn._formats.pasted import NAME_MARKS, Speller
 from crn._formats.sbml.composition import local_file, self_contained
 from crn._io.files import read_text
 
@@ -21,6 +21,7 @@ _PIECE = re.compile(
 )
 # In Antimony, `->` is reversible.
 _SPELL = Speller({"->": "→⟶⇌⇋⇄↔", "=>": "⇒⟹", "": "∅⌀"})
+_LETTER = re.compile(rf"[^\W\x00-\x7f]|[{NAME_MARKS}]")
 _STAND_IN = re.compile("Uq([0-9a-f]{6})qU")
 
 
@@ -34,7 +35,7 @@ def _in_ascii(match: re.Match[str]) -> str:
         return match[0]
     if match["curly"] is not None:
         return f'"{match["curly"]}"'
-    return re.sub(r"[^\W\x00-\x7f]", lambda letter: f"Uq{ord(letter[0]):06x}qU", _SPELL(match[0]))
+    return _LETTER.sub(lambda letter: f"Uq{ord(letter[0]):06x}qU", _SPELL(match[0]))
 
 
 class Copies:

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 
 from crn import _limits
 from crn._errors import ModelError, located
-from crn._formats.pasted import Speller
+from crn._formats.pasted import NAME_MARKS, Speller
 from crn._io.files import unix_lines
 from crn._model.checks import too_deep
 
@@ -23,7 +23,8 @@ CLOSERS = frozenset(OPENERS.values())
 _QUOTED = r'"(?:[^"\\]|\\.)*+"'
 # An exponent that runs into a letter is the start of a name, as in `2E1a` and `2E+2S`.
 _NUMBER = r"(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+(?!\w))?"
-_TOKEN = re.compile(rf"[^\W\d]\w*|{_NUMBER}|<->|->|[<>=!]=|\*\*|\.\.|{_QUOTED}|#.*|\S")
+_WORD = re.compile(rf"[^\W\d][\w{NAME_MARKS}]*")
+_TOKEN = re.compile(rf"{_WORD.pattern}|{_NUMBER}|<->|->|[<>=!]=|\*\*|\.\.|{_QUOTED}|#.*|\S")
 _QUOTED_OR_CODE = re.compile(rf'({_QUOTED})|[“„]([^“”"]*+)[”“]|#.*|([^"“„#]+)')
 _LONG_ARROW = re.compile(r"(<[-=]{1,3}>)|--?->|==?>")
 _SPELL = Speller({"->": "→⟶⇒⟹➔➝➞", "<->": "↔⟷⇌⇋⇄⇆⇔⟺", " 0 ": "∅⌀", " in ": "∈"})
@@ -48,7 +49,7 @@ _HINTS = {
 
 
 def is_word(token: str) -> bool:
-    return token.isidentifier() or (token[:1].isalpha() and token.replace("_", "").isalnum())
+    return token.isidentifier() or (token[:1].isalpha() and bool(_WORD.fullmatch(token)))
 
 
 def is_quoted(token: str) -> bool:
