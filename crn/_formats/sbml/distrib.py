@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Sequence
 
 from crn._errors import located
@@ -41,6 +42,12 @@ def read_draw(kind: str, operands: Sequence[Expr], where: str) -> Expr:
         where,
         f"{kind}(...) of {len(operands)} argument(s) is not supported: a draw cannot be truncated.",
     )
+
+
+def named_by(address: str) -> str:
+    """The distribution that a page of UncertML or Wikipedia describes, as `distrib` spells it."""
+    page = address.strip().rstrip("/").rpartition("/")[2].lower()
+    return re.sub(r"^truncated_|_distribution(_\(continuous\))?$|-|(?<=square)d", "", page)
 
 
 def written_draw(draw: Expr) -> Expr:

@@ -5,7 +5,7 @@ libsbml would refuse a file for a fault in them, and they are most of a publishe
 
 import re
 
-from crn._formats.sbml.vocabulary import NAMESPACE
+from crn._formats.sbml.vocabulary import DISTRIBUTION_NOTE, NAMESPACE, SYMBOL_NOTE
 
 _ATTRIBUTES = r"""(?:[^<>"']++|"[^"<]*+"|'[^'<]*+')*+"""
 _EXTRAS = (
@@ -21,10 +21,11 @@ _PACKAGE = re.compile(
     r"""xmlns:([\w.-]+)\s*=\s*["']http://(?:projects\.eml\.org/bcb/sbml/"""
     r"|www\.sbml\.org/sbml/level3/version\d+/(?:layout|render|groups)/)"
 )
+_MEANINGFUL = re.compile("|".join(map(re.escape, (NAMESPACE, DISTRIBUTION_NOTE, SYMBOL_NOTE))))
 
 
 def without_extras(text: str) -> str:
-    """Our own annotations stay, and so does the number of every line."""
+    """Annotations that give a meaning stay, and so does the number of every line."""
     kept, start, end = [], 0, 0
     name, depth = "", 0
     for tag in _TAG.finditer(text):
@@ -33,7 +34,7 @@ def without_extras(text: str) -> str:
         elif not depth or tag["name"] != name:
             continue
         depth += -1 if tag["closing"] else not tag[0].endswith("/>")
-        if not depth and text.find(NAMESPACE, start, tag.end()) < 0:
+        if not depth and not _MEANINGFUL.search(text, start, tag.end()):
             kept += [text[end:start], "\n" * text.count("\n", start, tag.end())]
             end = tag.end()
     return _ROOT.sub(_without_packages, "".join([*kept, text[end:]]), count=1)

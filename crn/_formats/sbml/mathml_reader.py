@@ -11,7 +11,9 @@ import libsbml
 
 from crn import _limits
 from crn._errors import located, suggestion
-from crn._formats.sbml.distrib import read_draw
+from crn._formats.sbml.distrib import named_by, read_draw
+from crn._formats.sbml.tables import Tables
+from crn._formats.sbml.vocabulary import DISTRIBUTION_NOTE, SYMBOL_NOTE, annotation
 from crn._model.draws import has_draw
 from crn._model.expr import ONE, TIME, ZERO, Expr, call, name, num, product, total
 from crn._model.operators import OPERATORS, TRUTHS, UNARY_FUNCTIONS
@@ -65,6 +67,7 @@ class MathReader:
         self.definitions = {item.getId(): item for item in model.getListOfFunctionDefinitions()}
         self.bodies: dict[str, Expr | None] = {}  # None while a body is being read
         self.draws = False
+        self.tables = Tables()
 
     def read(self, node: Any, where: str, scope: Mapping[str, Expr]) -> Expr:
         """`scope` holds the ids that mean something else here: local parameters or arguments."""
@@ -82,6 +85,9 @@ class MathReader:
             self.draws = True
             return read_draw(_DISTRIBUTIONS[kind], operands, where)
         operator = _OPERATORS.get(kind) or node.getName()
+
+        if kind == libsbml.AST_FUNCTION_PIECEWISE and (table := self.tables.find(operands)):
+            return table
 
         def applied(operands: list[Expr]) -> Expr:
             if kind == libsbml.AST_FUNCTION:
@@ -126,11 +132,37 @@ class MathReader:
                 for position in range(definition.getNumArguments())
             }
             self.bodies[function] = None
-            self.bodies[function] = self.read(definition.getBody(), where, scope)
+            meant = self.annotated(definition, list(scope.values()), where)
+            self.bodies[function] = meant or self.written(definition, scope, where)
         body = self.bodies[function]
         if body is None:
             raise located(where, f"the function '{function}' calls itself.")
         return body
+
+    def annotated(self, definition: Any, arguments: list[Expr], where: str) -> Expr | None:
+        """The draw or the rate that a function stands for, if an annotation says so."""
+        for note in annotation(definition, DISTRIBUTION_NOTE)[:1]:
+            self.draws = True
+            return read_draw(named_by(note.get("definition", "")), arguments, where)
+        for note in annotation(definition, SYMBOL_NOTE)[:1]:
+            if (
+                named_by(meaning := note.get("definition", "")) != "derivative"
+                or len(arguments) != 1
+            ):
+                raise located(
+                    where, f"'{definition.getId()}' stands for {meaning}, which is not supported."
+                )
+            return call(RATE_OF, *arguments)
+        return None
+
+    def written(self, definition: Any, scope: Mapping[str, Expr], where: str) -> Expr:
+        """A function's body. One that our writer made from a table is that table, however short."""
+        body = definition.getBody()
+        if annotation(definition) and body.getType() == libsbml.AST_FUNCTION_PIECEWISE:
+            pieces = [self.read(child, where, scope) for child in _operands(body)]
+            if table := self.tables.find(pieces, annotation(definition)[0].get("table", "")):
+                return table
+        return self.read(body, where, scope)
 
 
 def within_limit(expr: Expr, where: str) -> Expr:

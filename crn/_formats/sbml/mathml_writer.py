@@ -8,12 +8,12 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterator, Mapping
 from decimal import Decimal
-from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 from crn._formats.sbml.distrib import SYMBOLS, written_draw
+from crn._formats.sbml.tables import pieces_of
 from crn._model.declarations import Table
-from crn._model.expr import ONE, ZERO, Expr, call, name, num
+from crn._model.expr import ONE, ZERO, Expr, call, name
 from crn._model.operators import OPERATORS, TRUTHS
 
 _TIME = "http://www.sbml.org/sbml/symbols/time"
@@ -43,16 +43,10 @@ class MathWriter:
     def table_definition(self, label: str, table: Table, key: str) -> Element:
         self.table_ids[label] = key
         write, x = MathWriter({"x": "x"}, (), "").element, name("x")
-        points = list(zip(table.xs, table.ys, strict=True))
-        values = [num(table.ys[0])] + [
-            num(y0) if table.stepwise else num(y0) + num(y1 - y0) * ((x - num(x0)) / num(x1 - x0))
-            for (x0, y0), (x1, y1) in pairwise(points)
-        ]
-        pieces = [
-            (write(value), write(call("lt", x, num(end)), True))
-            for value, end in zip(values, table.xs, strict=True)
-        ]
-        return _function(key, [write(x)], _piecewise(pieces, _number(table.ys[-1])))
+        *pieces, last = pieces_of(table, x)
+        pairs = zip(pieces[::2], pieces[1::2], strict=True)
+        body = _piecewise([(write(value), write(test, True)) for value, test in pairs], write(last))
+        return _function(key, [write(x)], body)
 
     def element(self, expr: Expr, truth: bool = False) -> Element:
         # Many tools keep numbers and truth values apart, so convert between them in the open.

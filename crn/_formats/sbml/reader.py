@@ -62,6 +62,7 @@ def _translate(source: Source) -> Model:
         rules,
         events,
         (*rate_rules, *reactions.rate_rules),
+        tables=source.mathml.tables.by_name,
         ode_only=tuple(dict.fromkeys([*source.ode_only, *reactions.ode_only])),
         name=model.getName() or ("" if is_unnamed else source.respell(model.getId())),
         notes=source.note(model).get("notes", ""),

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import replace
 from decimal import Decimal
+from functools import cache
 
 from crn._errors import located
 from crn._formats.sbml.vocabulary import unused
-from crn._model.declarations import Assignment, Event, Model, Quantity
+from crn._model.declarations import STORED, Assignment, Event, Model, Quantity
 from crn._model.draws import has_draw
 from crn._model.editing import nodes_of
 from crn._model.explicit import scalar_model
 from crn._model.expr import ONE, TIME, ZERO, Expr, call, name, num
+from crn._model.operators import OPERATORS
+
+# With these a condition can come and go as time rises.
+_CYCLIC = ("mod", "floor", "ceil", "sin", "cos", "tan", "table")
 
 
 def in_sbml_terms(model: Model) -> Model:
@@ -28,6 +34,7 @@ def in_sbml_terms(model: Model) -> Model:
                 form = f"SBML's form of {node.value or node.op}(...)"
                 raise located(part.where, f"{form} would repeat the draw in it. Draw it first.")
     model = scalar_model(model)
+    _warn_of_brief_triggers(model)
     quantities = dict(model.by_name)
     events: dict[str, Event] = {}
     taken = {event.name for event in model.events}
@@ -47,6 +54,42 @@ def in_sbml_terms(model: Model) -> Model:
             )
         events[event.name] = event
     return replace(model, quantities=(*quantities.values(),), events=(*events.values(),))
+
+
+def _warn_of_brief_triggers(model: Model) -> None:
+    """We find every time at which a trigger turns true. Others look only at the ends of a step."""
+    formulas = {q.name: q.value for q in model.quantities if q.kind not in STORED}
+    moving = {rule.target for rule in model.rate_rules}
+    for rule in model.rules:
+        sides = (*rule.reactants, *rule.products)
+        moving.update(species for species, _ in sides if not model.by_name[species.value].fixed)
+    clock, anything = frozenset({TIME}), frozenset({TIME, *moving})
+
+    def parts(node: Expr) -> tuple[Expr, ...]:
+        formula = formulas.get(node.value) if node.op == "name" else None
+        return (formula,) if isinstance(formula, Expr) else node.args
+
+    @cache
+    def follows(node: Expr, sources: frozenset[Expr]) -> bool:
+        if node.op in OPERATORS and OPERATORS[node.op].stepwise:
+            return False
+        return node in sources or any(follows(x, sources) for x in parts(node)[node.op == "if" :])
+
+    @cache
+    def is_brief(node: Expr) -> bool:
+        if node.op in ("eq", "ne") and any(follows(arg, anything) for arg in node.args):
+            return True
+        is_cyclic = node.op in _CYCLIC and follows(node.args[0], clock)
+        return is_cyclic or any(map(is_brief, parts(node)))
+
+    if found := [f"'{event.name}'" for event in model.events if is_brief(event.trigger)]:
+        warnings.warn(
+            f"other simulators may step over the trigger of {', '.join(found[:5])}"
+            f"{', ...' if found[5:] else ''}, and so give other results. They miss an == that "
+            "holds only for an instant, and a condition that comes and goes with time. "
+            "Write >= or <=, and repeat an event with 'event every'.",
+            stacklevel=2,
+        )
 
 
 def _first_number(event: Event, first: Expr, period: Expr) -> Expr:

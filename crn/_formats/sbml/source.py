@@ -8,7 +8,7 @@ from typing import Any
 
 from crn._errors import located
 from crn._formats.sbml.mathml_reader import MathReader
-from crn._formats.sbml.vocabulary import FORMAT, NAMESPACE
+from crn._formats.sbml.vocabulary import FORMAT, annotation
 from crn._model.expr import Expr
 
 
@@ -20,7 +20,7 @@ class Source:
         self.respell = respell
         self.mathml = MathReader(model)
         self.assumptions: dict[str, list[str]] = {}
-        notes = _annotations(model)
+        notes = annotation(model)
         self.is_ours = bool(notes)
         self.ode_only = [note["reason"] for note in notes if "reason" in note]
         version = notes[0].get("format", "") if notes else str(FORMAT)
@@ -45,7 +45,7 @@ class Source:
 
     def note(self, element: Any) -> dict[str, str]:
         """What our writer said about this element."""
-        notes = _annotations(element) if self.is_ours else []
+        notes = annotation(element) if self.is_ours else []
         return notes[0] if notes else {}
 
     def label(self, element: Any) -> str:
@@ -66,23 +66,3 @@ class Source:
         for assumption, subjects in self.assumptions.items():
             listed = ", ".join(subjects[:5]) + (", ..." if len(subjects) > 5 else "")
             warnings.warn(f"{self.path}: {assumption}: {self.respell(listed)}.", stacklevel=2)
-
-
-def _annotations(element: Any) -> list[dict[str, str]]:
-    """The attributes of our annotation on an element, and then those of its children."""
-    if not element.isSetAnnotation():
-        return []
-    for node in _children(element.getAnnotation()):
-        if node.getURI() == NAMESPACE:
-            return [
-                {
-                    part.getAttrName(i): part.getAttrValue(i)
-                    for i in range(part.getAttributesLength())
-                }
-                for part in (node, *_children(node))
-            ]
-    return []
-
-
-def _children(node: Any) -> list[Any]:
-    return [node.getChild(i) for i in range(node.getNumChildren())]

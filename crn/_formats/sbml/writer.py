@@ -67,6 +67,8 @@ class _Writer:
     def document(self) -> Element:
         for label, table in self.declared.tables.items():
             definition = self.mathml.table_definition(label, table, self.new_id(label))
+            _annotate(definition, table=label)
+            definition[:] = reversed(definition)  # an annotation comes before the mathematics
             self.lists["listOfFunctionDefinitions"].append(definition)
         for quantity in self.declared.quantities:
             self.add_quantity(quantity)
