@@ -19,7 +19,7 @@ _ORDERINGS = ("lt", "le", "gt", "ge")
 
 
 def timed_cells(system: System, changing: ArrayLike = ()) -> np.ndarray:
-    """Return a mask of the cells that follow time, which `dose * sin(time)` does not at a dose of 0.
+    """Return a mask of the cells that follow time, as `a * sin(time)` does unless a is 0.
 
     The system holds the values at time 0. The `changing` constants are not taken at theirs.
     """
@@ -52,7 +52,7 @@ def _idle_edges(tape: Tape, values: np.ndarray, varies: np.ndarray) -> Iterator[
         elif op in ("and", "or"):
             is_constant = (~varies[args] & ((values[args] != 0) == (op == "or"))).any(axis=1)
         elif op in _ORDERINGS:
-            at_last = apply(op, list(np.where(args == TIME_SLOT, sys.float_info.max, values[args]).T))
+            at_last = np.where(args == TIME_SLOT, sys.float_info.max, values[args])
             is_constant = (~varies[args] | (args == TIME_SLOT)).all(axis=1)
-            is_constant &= at_last == values[results]
+            is_constant &= apply(op, list(at_last.T)) == values[results]
         yield spans(first[results[is_constant]], counts[results[is_constant]])
