@@ -16,7 +16,7 @@ from crn._run.ensemble import Ensemble
 from crn._run.gather import gather
 from crn._run.request import Request
 from crn._run.stores import Summaries, Trajectories
-from crn._solvers.job import UNFINISHED
+from crn._solvers.batch import UNFINISHED
 
 
 def simulate(

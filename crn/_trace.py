@@ -19,7 +19,7 @@ from crn._results.trace import Trace
 from crn._run.ensemble import Ensemble
 from crn._run.pieces import Common, Piece
 from crn._run.request import Request
-from crn._solvers.job import LOGGED, NO_FIRING
+from crn._solvers.run import LOGGED, NO_FIRING
 from crn._solvers.ssa.choice import EXACT_METHODS
 
 
@@ -61,7 +61,7 @@ def trace(
         raise ModelError(f"start has no run {run}.")
     ensemble, row = Ensemble(request, {}), list(request.runs).index(run) if goes_on else 0
     piece = Piece(rows := range(row, row + 1), ensemble.rows(rows), sharers=1)
-    common = Common(request, ensemble.job, ensemble.overrides, ensemble.origin, 0)
+    common = Common(request, ensemble.leg, ensemble.overrides, ensemble.origin, 0)
     plan, batch = ensemble.plan, piece.prepare(common)
     counts: list[Any] = []  # of the firings in each block of the log
 
@@ -84,7 +84,7 @@ def trace(
         data=done.values, firings=done.firings, run_ids=[run], stopped=batch.stopped, **labels
     )
     log = np.concatenate(batch.log)
-    data = plan.recording.named(log[:, len(LOGGED) :], batch.constants)
+    data = plan.recording.named(log[:, len(LOGGED) :], batch.state.constants)
     fired = log[:, 1] != NO_FIRING
     names = _names(plan.lowered, log[fired, 1 : len(LOGGED)].astype(np.int64))
     return Trace(ends, log[:, 0], data, fired, names)

@@ -1,4 +1,5 @@
-"""Writes LLVM functions from Python, with `with` blocks for control flow.
+"""Writes LLVM functions. Code that depends on a model uses this directly, with `with` blocks for
+control flow. All other code is plain Python, which `frontend.py` passes through this writer.
 
     with builder.range(0, count) as n, builder.when(values[n] < 0):
         values[n] = 0
@@ -8,22 +9,23 @@ Only numbers and our own names are ever written: no text from a model reaches ge
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import count
 from typing import NamedTuple
 
+from crn._jit.arrays import Array, Cell
 from crn._jit.values import (
     FLOAT,
     INT,
     POINTER,
     VOID,
-    Array,
-    Cell,
     Operand,
     Type,
     Value,
+    common_type,
     literal,
+    type_of,
 )
 
 _WEIGHTS = {
@@ -37,6 +39,9 @@ class Module:
     def __init__(self) -> None:
         self.declarations: dict[str, str] = {}
         self._functions: list[str] = []
+        # The name and the result of each Python function that has been compiled, by its arguments.
+        self.instances: dict[Hashable, tuple[str, Type] | None] = {}
+        self._alias_sets: dict[str, int] = {}
 
     @contextmanager
     def function(
@@ -46,10 +51,21 @@ class Module:
         builder = Builder(self, parameters)
         yield builder
         builder.write("ret void" if returns == VOID else "unreachable")
+        self.define(name, returns, builder, attributes)
+
+    def define(self, name: str, returns: Type, builder: Builder, attributes: str) -> None:
         linkage = "internal " if name.startswith("_") else ""
         signature = ", ".join(map(str, builder.parameters))
         head = f"define {linkage}{returns} @{name}({signature}) nounwind {attributes} {{"
         self._functions.append("\n".join([head, *builder.locals, *builder.lines, "}"]))
+
+    def alias_set(self, name: str) -> str:
+        """The metadata that tells LLVM that accesses under different names never overlap."""
+        if name not in self._alias_sets:
+            self._alias_sets[name] = number = len(self._alias_sets)
+            kind = f'!{{!"{name}", !{{!"memory"}}, i64 0}}'
+            self.declarations[f"!{number}"] = f"!{number} = !{{{kind}, {kind}, i64 0}}"
+        return f", !tbaa !{self._alias_sets[name]}"
 
     def __str__(self) -> str:
         return "\n\n".join([*self._functions, "\n".join(self.declarations.values())]) + "\n"
@@ -76,6 +92,7 @@ class Builder:
         self.module = module
         self.locals = ["entry:"]
         self.lines: list[str] = []
+        self.block = "entry"  # the label of the block that is being written
         self.parameters = [Value(self, of, f"%p{n}") for n, of in enumerate(parameters)]
         self._numbers = count()
 
@@ -89,6 +106,17 @@ class Builder:
 
     def constant(self, number: float, of: Type = FLOAT) -> Value:
         return Value(self, of, literal(number, of))
+
+    def converted(self, number: Operand, to: Type) -> Value:
+        """Widen a number, and spread it over lanes. One that would lose digits is refused."""
+        given = type_of(number)
+        if common_type(given, to) != to:
+            raise TypeError(f"a number of type {given} cannot be used as {to}")
+        if not isinstance(number, Value):
+            return self.constant(number, to)
+        if given.element != to.element:
+            number = number.to_float() if to.element == FLOAT.element else number.to_int()
+        return number.spread(to.lanes)
 
     def scratch(self, of: Type) -> Value:
         """The address of room for one value, on the stack."""
@@ -139,38 +167,46 @@ class Builder:
         """The position of the lowest set bit, of which there must be one."""
         return self.intrinsic("cttz", bits, Value(self, Type("i1"), "true"))
 
-    def _label(self) -> str:
+    def label(self) -> str:
         return f"b{next(self._numbers)}"
+
+    def begin(self, label: str) -> None:
+        """Start a block. The one before must have ended with a jump."""
+        self.lines.append(f"{label}:")
+        self.block = label
+
+    def branch(self, condition: Value, yes: str, no: str, likely: bool | None) -> None:
+        self.write(f"br {condition}, label %{yes}, label %{no}{_WEIGHTS[likely]}")
 
     def _go_on_at(self, label: str) -> None:
         self.write(f"br label %{label}")
-        self.lines.append(f"{label}:")
+        self.begin(label)
 
     def jump(self, label: str) -> None:
         self.write(f"br label %{label}")
-        self.lines.append(f"{self._label()}:")
+        self.begin(self.label())
 
     def give(self, result: Value | None = None) -> None:
         """Return from the function."""
         self.write(f"ret {'void' if result is None else result}")
-        self.lines.append(f"{self._label()}:")
+        self.begin(self.label())
 
     @contextmanager
     def when(self, condition: Value, likely: bool | None = None) -> Iterator[None]:
-        inside, after = self._label(), self._label()
-        self.write(f"br {condition}, label %{inside}, label %{after}{_WEIGHTS[likely]}")
-        self.lines.append(f"{inside}:")
+        inside, after = self.label(), self.label()
+        self.branch(condition, inside, after, likely)
+        self.begin(inside)
         yield
         self._go_on_at(after)
 
     @contextmanager
     def loop(self) -> Iterator[Loop]:
         """Repeats until `leave`."""
-        loop = Loop(self, self._label(), self._label())
+        loop = Loop(self, self.label(), self.label())
         self._go_on_at(loop.top)
         yield loop
         self.write(f"br label %{loop.top}")
-        self.lines.append(f"{loop.end}:")
+        self.begin(loop.end)
 
     @contextmanager
     def range(self, start: Operand, stop: Operand, step: int = 1) -> Iterator[Value]:
@@ -189,11 +225,11 @@ class Builder:
 
     def switch(self, selector: Value, cases: Mapping[int, Callable[[], object]]) -> None:
         """Each function writes one case. Any other value does nothing."""
-        labels, after = {number: self._label() for number in cases}, self._label()
+        labels, after = {number: self.label() for number in cases}, self.label()
         table = " ".join(f"i64 {number}, label %{label}" for number, label in labels.items())
         self.write(f"switch {selector}, label %{after} [{table}]")
         for number, write_case in cases.items():
-            self.lines.append(f"{labels[number]}:")
+            self.begin(labels[number])
             write_case()
             self.write(f"br label %{after}")
-        self.lines.append(f"{after}:")
+        self.begin(after)

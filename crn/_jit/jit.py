@@ -35,7 +35,8 @@ class Library:
         self._functions: dict[str, Callable[..., Any]] = {}
         self._addresses: dict[str, int] = {}
 
-    def address(self, name: str) -> int:
+    def address(self, name: str) -> Any:
+        """The address of a function, which a record's field of a `Callable` type can hold."""
         if name not in self._addresses:
             self._addresses[name] = self._engine.get_function_address(name)
         return self._addresses[name]
@@ -77,9 +78,7 @@ def _target(level: str) -> Target:
 
 def load(source: str, optimise: bool = True) -> Library:
     """Compile, unless this very text was compiled for this very processor before."""
-    target = host()
-    identity = (llvmlite.__version__, llvm.get_process_triple(), target, optimise, source)
-    key = hashlib.sha256(repr(identity).encode()).hexdigest()
+    key, target = _key(optimise, source), host()
     with _lock:
         if key not in _loaded:
             machine_code = code_cache.read(key)
@@ -88,6 +87,36 @@ def load(source: str, optimise: bool = True) -> Library:
                 code_cache.write(key, machine_code)
             _loaded[key] = Library(machine_code, target)
         return _loaded[key]
+
+
+def load_fixed(name: str, write: Callable[[], str]) -> Library:
+    """The same for a text that follows from its name and from crn's own files.
+
+    While those are unchanged, the cache finds the code without the text being written.
+    """
+    alias = _key(name, _installation)
+    key = (code_cache.read(alias) or b"").decode()
+    if key and (machine_code := code_cache.read(key)):
+        return Library(machine_code, host())
+    library = load(source := write())
+    if _installation and _installation == _stamp_of_files():
+        code_cache.write(alias, _key(True, source).encode())
+    return library
+
+
+def _key(*details: object) -> str:
+    identity = (llvmlite.__version__, llvm.get_process_triple(), host(), *details)
+    return hashlib.sha256(repr(identity).encode()).hexdigest()
+
+
+def _stamp_of_files() -> list[tuple[str, int, int]]:
+    folders = os.walk(os.path.dirname(os.path.dirname(__file__)))
+    paths = [os.path.join(at, name) for at, _, names in folders for name in names]
+    sources = {path: os.stat(path) for path in sorted(paths) if path.endswith(".py")}
+    return [(path, status.st_size, status.st_mtime_ns) for path, status in sources.items()]
+
+
+_installation = _stamp_of_files()
 
 
 def _machine(target: Target, optimise: bool = True) -> llvm.TargetMachine:

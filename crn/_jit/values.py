@@ -22,7 +22,8 @@ class Type(NamedTuple):
 
 
 FLOAT, INT, INT32, BOOL = Type("double"), Type("i64"), Type("i32"), Type("i1")
-POINTER, VOID = Type("ptr"), Type("void")
+BYTE, POINTER, VOID = Type("i8"), Type("ptr"), Type("void")
+_NO_CHANGE = (("add", 0), ("mul", 1))
 
 
 def literal(number: float, of: Type) -> str:
@@ -37,6 +38,7 @@ class Value:
     """Comparisons are signed, and false for NaN except `!=`. `>>` shifts zeros in."""
 
     _truth: Value | None = None  # the condition that this number was made from
+    expected: bool | None = None  # what a condition nearly always is
 
     def __init__(self, builder: Any, of: Type, reference: str) -> None:
         self.builder = builder  # the `ir.Builder` of the function that it stands in
@@ -64,10 +66,11 @@ class Value:
         first = write(wide, f"insertelement {wide} poison, {self}, i64 0")
         return write(wide, f"shufflevector {first}, {wide} poison, <{lanes} x i32> zeroinitializer")
 
-    def lane(self, number: int) -> Value:
+    def lane(self, number: Value | int) -> Value:
         if self.type.lanes == 1:
             return self
-        return self.builder.instruction(self.type.times(1), f"extractelement {self}, i64 {number}")
+        position = self.builder.converted(number, INT)
+        return self.builder.instruction(self.type.times(1), f"extractelement {self}, {position}")
 
     def _cast(self, how: str, to: Type) -> Value:
         return self.builder.instruction(to, f"{how} {self} to {to}")
@@ -82,8 +85,8 @@ class Value:
         how = {"double": "fptosi", "i1": "zext", "i32": "sext", "ptr": "ptrtoint"}
         return self._cast(how[self.type.element], INT.times(self.type.lanes))
 
-    def to_int32(self) -> Value:
-        return self._cast("trunc", INT32.times(self.type.lanes))
+    def narrowed(self, to: Type) -> Value:
+        return self._cast("trunc", to.times(self.type.lanes))
 
     def to_pointer(self) -> Value:
         return self._cast("inttoptr", POINTER)
@@ -118,6 +121,8 @@ class Value:
         return (self < other).choose(other, self)
 
     def _binary(self, for_floats: str, for_ints: str, other: Operand, swap: bool = False) -> Value:
+        if self.type == INT and type(other) is int and (for_ints, other) in _NO_CHANGE:
+            return self
         left, right = self.alike(other)[:: -1 if swap else 1]
         how = for_floats if left.type.element == "double" else for_ints
         result = BOOL.times(left.type.lanes) if "cmp" in how else left.type
@@ -198,57 +203,19 @@ class Value:
 Operand = Value | float
 
 
-class Array:
-    """A pointer to elements. Indices and 32-bit elements are read and written as `INT`."""
-
-    def __init__(self, pointer: Value, element: Type) -> None:
-        self.pointer = pointer
-        self.element = element
-
-    def at(self, index: Operand) -> Array:
-        builder = self.pointer.builder
-        offset = index if isinstance(index, Value) else builder.constant(index, INT)
-        text = f"getelementptr inbounds {self.element}, {self.pointer}, {offset}"
-        return Array(builder.instruction(POINTER, text), self.element)
-
-    def load(self, index: Operand, lanes: int = 1, never_changes: bool = False) -> Value:
-        of, hint = (
-            self.element.times(lanes * self.element.lanes),
-            ", !invariant.load !{}" if never_changes else "",
-        )
-        text = f"load {of}, {self.at(index).pointer}, align 4{hint}"
-        loaded = self.pointer.builder.instruction(of, text)
-        return loaded.to_int() if self.element == INT32 else loaded
-
-    def __getitem__(self, index: Operand) -> Value:
-        return self.load(index)
-
-    def __setitem__(self, index: Operand, value: Operand) -> None:
-        """A vector fills as many elements as it has lanes."""
-        builder = self.pointer.builder
-        if not isinstance(value, Value):
-            value = builder.constant(value, self.element)
-        elif self.element == INT32:
-            value = value.to_int32()
-        assert value.type.element == self.element.element, (value.type, self.element)
-        builder.write(f"store {value}, {self.at(index).pointer}, align 4")
-
-    def take_next(self) -> Value:
-        """Adds 1 to the first element and gives its old value, safely among threads."""
-        text = f"atomicrmw add {self.pointer}, i64 1 monotonic"
-        return self.pointer.builder.instruction(INT, text)
+_WIDTHS = [BOOL.element, INT.element, FLOAT.element]
 
 
-class Cell:
-    """One variable, in memory or in registers: read and assign `value`."""
+def type_of(number: Operand) -> Type:
+    """The type of a value, or the type that a Python number has in generated code."""
+    if isinstance(number, Value):
+        return number.type
+    if not isinstance(number, int | float):
+        raise TypeError(f"a number is needed here, not {type(number).__name__}")
+    return BOOL if isinstance(number, bool) else INT if isinstance(number, int) else FLOAT
 
-    def __init__(self, place: Array) -> None:
-        self._place = place
 
-    @property
-    def value(self) -> Value:
-        return self._place[0]
-
-    @value.setter
-    def value(self, new: Operand) -> None:
-        self._place[0] = new
+def common_type(*types: Type) -> Type:
+    """As in Python, truths widen to integers, and integers to floats."""
+    element = max((each.element for each in types), key=[*_WIDTHS, POINTER.element].index)
+    return Type(element, max(each.lanes for each in types))

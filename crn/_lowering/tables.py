@@ -9,8 +9,9 @@ from functools import partial
 
 import numpy as np
 
+from crn._jit.arrays import Array
 from crn._jit.intervals import Interval, hull
-from crn._jit.values import INT, Array, Value
+from crn._jit.values import INT, Value
 from crn._model.expr import ZERO, call
 from crn._model.operators import Primitive
 

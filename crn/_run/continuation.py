@@ -14,8 +14,8 @@ from crn._lowering.lowered import FIRST_SPECIES, Lowered
 from crn._lowering.names import Names
 from crn._model.declarations import is_tally
 from crn._results.ends import Ends
-from crn._solvers.job import entry_size
 from crn._solvers.plan import Plan
+from crn._solvers.state import entry_size
 
 _ROW, _WHAT = 0, 2
 
@@ -127,7 +127,7 @@ class Continuation:
                     "start has delayed products on their way. They need a stochastic method, and "
                     "a network that still has a delay and their species."
                 )
-        entries = np.zeros((len(pending), 1 + entry_size(self._lowered)))
+        entries = np.zeros((len(pending), entry_size(self._lowered)))
         width = min(entries.shape[1], pending.shape[1])
         entries[:, :width] = pending[:, :width]
         entries[:, _WHAT] = np.append(self._events, -self._slots[::-1])[what]

@@ -11,7 +11,6 @@ import numpy as np
 
 from crn._errors import Error
 from crn._lowering.constants import (
-    UNVARIED,
     Varied,
     check_requirements,
     constants_by_run,
@@ -25,11 +24,12 @@ from crn._results.ends import Ends
 from crn._run.continuation import Continuation, named_ends
 from crn._run.request import Request
 from crn._run.row_values import RowValues
+from crn._solvers.batch import Leg
 from crn._solvers.faults import require_counts
-from crn._solvers.job import Job, Rows, entry_size
 from crn._solvers.plan import FRACTIONAL_METHODS
 from crn._solvers.random.distributions import draw_starts
 from crn._solvers.random.generator import seed_key
+from crn._solvers.state import NOTHING_PENDING, State, entry_size
 
 _NUMBERS_CHECKED_AT_ONCE = 2**20
 
@@ -45,8 +45,8 @@ class Ensemble:
         self.points, self.runs = math.prod(map(len, swept.values())), len(request.runs)
         self._lowered, names, start = self.plan.lowered, self.plan.names, request.start
         self.origin = start.origin if start else request.t_start
-        recording, key = self.plan.recording, seed_key(request.seed, start.legs if start else 0)
-        self.job = Job(request.times, recording.slots, recording.steps, key, request.tracing)
+        key = seed_key(request.seed, start.legs if start else 0)
+        self.leg = Leg(request.times, key)
         self.overrides, self._continuation = names.overrides(request.values), None
         self.is_uniform = not (request.per_run or swept or start or self._lowered.draws_at_start)
         if not self.is_uniform:
@@ -78,11 +78,11 @@ class Ensemble:
             for first in range(0, len(every), step):
                 self.rows(every[first : first + step])
 
-    def rows(self, chosen: range) -> Rows:
+    def rows(self, chosen: range) -> State:
         rows = np.arange(chosen.start, chosen.stop, chosen.step)
         if self.is_uniform:
-            return Rows(self.numbers(rows), self.plan.start(self.constants), UNVARIED)
-        (varied, _, present), memory, carried = self._varied(rows), None, None
+            return State(self.numbers(rows), self.plan.start(self.constants), self.constants)
+        (varied, _, present), memory, carried = self._varied(rows), None, NOTHING_PENDING
         starts = np.empty((len(rows), self._lowered.state_size))
         starts[:, TIME_SLOT], starts[:, ONE_SLOT] = self.origin, 1
         starts[:, FIRST_SPECIES:] = varied.read(self.constants, self._lowered.starts).T
@@ -95,7 +95,9 @@ class Ensemble:
             if self.request.method != "ode":
                 fractional = self._continuation and self.plan.method_name in FRACTIONAL_METHODS
                 require_counts(self._lowered, starts, whole=not fractional)
-        return Rows(self.numbers(rows % self.runs), starts, varied, memory, carried)
+        return State(
+            self.numbers(rows % self.runs), starts, self.constants, varied, memory, carried
+        )
 
     def numbers(self, positions: np.ndarray) -> np.ndarray:
         runs = self.request.runs
@@ -117,7 +119,7 @@ class Ensemble:
             columns |= {n: column for n, column in given.items() if n not in going_on.amounts}
             present = {n: column[sources] for n, column in going_on.present.items()}
             present |= {n: given[n] for n in going_on.amounts}
-        sample = partial(draw_starts, self.job.key, self.numbers(rows % self.runs))
+        sample = partial(draw_starts, self.leg.key, self.numbers(rows % self.runs))
         evaluate = partial(
             constants_by_run, lowered, self.constants, self.overrides, columns, len(rows), sample
         )
@@ -136,7 +138,7 @@ class Ensemble:
     def ends(
         self, rows: np.ndarray, states: np.ndarray, memory: np.ndarray, left: list[np.ndarray]
     ) -> Ends:
-        pending = np.concatenate([np.zeros((0, 1 + entry_size(self._lowered))), *left])
+        pending = np.concatenate([np.zeros((0, entry_size(self._lowered))), *left])
         pending = pending[np.isin(pending[:, 0], rows)]
         pending[:, 0] = np.searchsorted(rows, pending[:, 0])
         pending = pending[np.argsort(pending[:, 0], kind="stable")]

@@ -69,7 +69,7 @@ def _dispatch(
 
     shared = request if ensemble.is_uniform else request._replace(per_run={}, start=None)
     work = Common(
-        shared, ensemble.job, ensemble.overrides, ensemble.origin, ensemble.runs * summary
+        shared, ensemble.leg, ensemble.overrides, ensemble.origin, ensemble.runs * summary
     )
     threads = 1 if count == 1 else min(request.threads or usable_cores(), count)
     outcomes = completed(work.run, tasks, threads, client, look)

@@ -15,8 +15,10 @@ from crn._lowering.graph import TIME_SLOT
 from crn._run.moments import subtrees
 from crn._run.request import Request
 from crn._run.team import Check
-from crn._solvers.job import UNFINISHED, Batch, Job, Rows, Worker
+from crn._solvers.batch import UNFINISHED, Batch, Leg
 from crn._solvers.plan import Plan
+from crn._solvers.state import State
+from crn._solvers.worker import KernelWorker
 
 # A piece's trajectories take at most 8 MB, unless one run takes more.
 _MOST_VALUES = 2**20
@@ -27,7 +29,7 @@ class Common(NamedTuple):
     """What all the pieces of an ensemble have in common."""
 
     request: Request
-    job: Job
+    leg: Leg
     overrides: dict[int, float]
     origin: float
     summarised_runs: int  # at each point, or 0 to keep trajectories
@@ -36,7 +38,7 @@ class Common(NamedTuple):
         """Only the last of a piece's sharers gives its outcome."""
         with _planning:
             batch = piece.batch or piece.prepare(self)
-            method = piece.plan.method(batch.constants)
+            method = piece.plan.method(batch.state.constants)
         began = time.perf_counter()
         try:
             piece.workers.append(worker := method.worker(batch, piece.sharers))
@@ -56,12 +58,12 @@ class Common(NamedTuple):
 class Piece:
     """Several threads may share one. Each takes the next run as it comes free."""
 
-    def __init__(self, rows: range, inputs: Rows, sharers: int) -> None:
+    def __init__(self, rows: range, inputs: State, sharers: int) -> None:
         self.rows, self._inputs = rows, inputs
         self.sharers = self.left = sharers
         self.plan: Plan
         self.batch: Batch | None = None
-        self.workers: list[Worker] = []
+        self.workers: list[KernelWorker] = []
 
     def prepare(self, work: Common) -> Batch:
         self.plan, varied = work.request.plan(), self._inputs.varied
@@ -69,14 +71,19 @@ class Piece:
         if len(varied.numbers):
             constants = constants.copy()
             constants[varied.numbers] = varied.table[:, 0]
-        self.batch = Batch(work.job, self.plan.lowered, constants, self._inputs)
+        self.batch = Batch(
+            self._inputs._replace(constants=constants),
+            work.leg,
+            len(self.plan.outputs.slots),
+            len(self.plan.lowered.events),
+        )
         return self.batch
 
     def progress(self) -> float:
         """How many runs are done, with fractions."""
         if self.batch is None:
             return 0
-        start, end = self.batch.starts[0, TIME_SLOT], self.batch.job.times[-1]
+        start, end = self.batch.starts[0, TIME_SLOT], self.batch.times[-1]
         clocks = np.concatenate([np.zeros(0), *(worker.clocks() for worker in [*self.workers])])
         partly = np.clip((clocks - start) / ((end - start) or 1), 0, 1).sum()
         return np.count_nonzero(self.batch.firings != UNFINISHED) + partly
@@ -84,9 +91,9 @@ class Piece:
     def done(self, summarised_runs: int = 0, seconds: float = 0) -> Done:
         batch, rows = self.batch, self.rows
         assert batch is not None
-        data = self.plan.recording.named(batch.data, batch.constants, batch.varied)
+        data = self.plan.recording.named(batch.data, batch.state.constants, batch.state.varied)
         if not summarised_runs:
-            endings = batch.stopped, batch.ends, batch.memory
+            endings = batch.stopped, batch.ends, batch.triggers
             return Done(rows, batch.firings, data, seconds, endings, batch.left)
         trees = []
         for point in range(rows.start // summarised_runs, rows[-1] // summarised_runs + 1):
@@ -105,21 +112,12 @@ class Done(NamedTuple):
     pending: list[np.ndarray] | None = None
 
 
-def split(rows: range, inputs: Rows, keys: np.ndarray) -> Iterator[tuple[range, Rows]]:
+def split(rows: range, inputs: State, keys: np.ndarray) -> Iterator[tuple[range, State]]:
     """Into stretches over which the columns of `keys` are equal."""
     bits = np.ascontiguousarray(keys).view(np.int64)
     cuts = [0, *(1 + np.flatnonzero((bits[:, 1:] != bits[:, :-1]).any(axis=0))).tolist(), len(rows)]
-    runs, starts, varied, memory, carried = inputs
     for first, end in pairwise(cuts):
-        part, entries = slice(first, end), None
-        if carried is not None:
-            entries = carried[slice(*np.searchsorted(carried[:, 0], [first, end]))].copy()
-            entries[:, 0] -= first
-        own = varied._replace(table=varied.table[:, part])
-        yield (
-            rows[part],
-            Rows(runs[part], starts[part], own, None if memory is None else memory[part], entries),
-        )
+        yield rows[first:end], inputs.take(np.arange(first, end))
 
 
 class Cutter:

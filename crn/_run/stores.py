@@ -7,7 +7,7 @@ import numpy as np
 from crn import _arguments as checked
 from crn._run.moments import Tree
 from crn._run.pieces import Done
-from crn._solvers.job import UNFINISHED
+from crn._solvers.batch import UNFINISHED
 
 
 class Trajectories:

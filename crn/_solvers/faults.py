@@ -17,6 +17,7 @@ from crn._system.evaluator import Evaluator, Laws
 
 _SCALING = "count it in individuals with net.scaled(size) or --size"
 _MOST_LISTED = 8
+FIRINGS_TO_EXPLODE = 100_000
 
 
 def refuse_if_continuous(model: Model, honours_rate_rules: bool = False) -> None:
@@ -145,11 +146,10 @@ def remedy_for_undefined(laws: Laws, state: np.ndarray, node: int) -> str:
     return "Look for a division by 0 or an overflow, or cap the law with min(...)."
 
 
-def bad_rate(
-    laws: Laws, state: np.ndarray, run: int, channel: int | None = None
-) -> SimulationError:
+def bad_rate(laws: Laws, state: np.ndarray, run: int, channel: int) -> SimulationError:
+    """The channel is negative if the kernel does not know it."""
     rates = _rates(laws, state)
-    if channel is None:
+    if channel < 0:
         channel = int(np.argmax(np.where(rates >= 0, rates, np.inf)))
     rate = rates[channel]
     remedy = "Write each direction as its own reaction, or clip the law with max(0, ...)."
@@ -201,19 +201,8 @@ def undecided(state: np.ndarray, run: int | None) -> SimulationError:
     )
 
 
-class Watchdog:
-    """Notices when the mean wait between firings falls below the resolution of the time elapsed."""
-
-    FIRINGS = 100_000
-
-    def __init__(self, start: float) -> None:
-        self._start = start
-        self._marks: dict[int, tuple[int, float, float]] = {}
-
-    def stalled(self, lane: int, run: int, clock: float, firings: float) -> bool:
-        last_run, last_clock, last_firings = self._marks.get(lane, (-1, 0, 0))
-        fired = firings - last_firings
-        if run == last_run and fired < self.FIRINGS:
-            return False
-        self._marks[lane] = (run, clock, firings)
-        return run == last_run and clock - last_clock < fired * math.ulp(clock - self._start)
+def too_many_firings(most: int, before: float, run: int) -> SimulationError:
+    return SimulationError(
+        f"Run {run} passed {most:,} firings by time {before:.6g}. End it earlier, or raise "
+        "max_firings."
+    )

@@ -14,7 +14,7 @@ from crn._lowering.lowered import Lowered
 from crn._model.declarations import Model
 from crn._model.expr import Expr, name
 from crn._solvers.plan import Planner
-from crn._solvers.ssa.direct_unrolled import Unrolled
+from crn._solvers.ssa.lockstep_worker import LockstepMethod
 from crn._system.law_code import bound_source, value_source
 
 _SLOTS = 200
@@ -55,7 +55,7 @@ def listing(model: Model) -> str:
         f"; ---- The value of each template\n{_annotated(value_source(templates), cases)}",
     ]
     method = plan.method(plan.laws.constants) if plan.method_name == "direct" else None
-    if isinstance(method, Unrolled):
+    if isinstance(method, LockstepMethod):
         unrolled = _annotated(method.source(), {})
         sections.append(f"; ---- The direct method, unrolled for one run\n{unrolled}")
     else:

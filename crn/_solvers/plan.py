@@ -29,9 +29,9 @@ from crn._model.members import Members
 from crn._model.tallies import asked_tallies
 from crn._model.validate import validate
 from crn._solvers.faults import refuse_if_continuous, require_counts
-from crn._solvers.job import Method
 from crn._solvers.ssa.choice import EXACT_METHODS, built_in, exact_method, fastest
 from crn._solvers.ssa.outline import can_unroll
+from crn._solvers.worker import Method, Outputs
 from crn._system.evaluator import Laws
 
 APPROXIMATE_METHODS = ("hybrid", "tau-leaping", "langevin")
@@ -99,7 +99,8 @@ class Plan:
         self.names, self.lowered = names, names.lowered
         self.method_name = fastest(self.lowered) if method_name == "auto" else method_name
         self.recording = Recording(self.lowered, names.outputs(record))
-        self.rtol, self.atol, self.tracing = rtol, atol, tracing
+        self.outputs = Outputs(self.recording.slots, self.recording.steps, tracing)
+        self.rtol, self.atol = rtol, atol
         self._usual = lru_cache(1)(self._usual_constants)
         self._constants = lru_cache(1)(self._changed_constants)
         exact = fastest(self.lowered) if method_name in APPROXIMATE_METHODS else self.method_name
@@ -163,14 +164,14 @@ class Plan:
 
     def _new(self, laws: Laws) -> Method:
         if self.method_name == "ode":
-            from crn._solvers.ode import Ode
+            from crn._solvers.ode.worker import OdeMethod
 
-            return Ode(laws, self.rtol, self.atol)
+            return OdeMethod(laws, self.outputs, self.rtol, self.atol)
         if self.method_name in APPROXIMATE_METHODS:
-            from crn._solvers.leaping.stepper import Stepper
+            from crn._solvers.leaping.worker import LeapingMethod
 
-            return Stepper(laws, self.method_name, self.rtol)
-        return exact_method(self.method_name, laws, self.tracing)
+            return LeapingMethod(laws, self.outputs, self.method_name, self.rtol)
+        return exact_method(self.method_name, laws, self.outputs)
 
 
 class Planner:

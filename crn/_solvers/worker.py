@@ -1,187 +1,212 @@
-"""What the workers of all kernels do alike, on the Python side."""
+"""What the workers of all kernels do alike, on the Python side. A worker is one thread's."""
 
 from __future__ import annotations
 
 import time
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Self
+from contextlib import suppress
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from crn._errors import Error, SimulationError
-from crn._jit.records import Layout, Record
+from crn._errors import SimulationError
 from crn._lowering.graph import TIME_SLOT
 from crn._solvers import faults
-from crn._solvers import job as status
-from crn._solvers.events.layout import WHOLE
-from crn._solvers.job import LOGGED, Batch, Job
+from crn._solvers import run as codes
+from crn._solvers.batch import Batch
+from crn._solvers.events.agenda import NetworkAgenda
+from crn._solvers.events.records import WHOLE
+from crn._solvers.run import LOGGED, VACANT, Job, Run
 from crn._system.evaluator import Evaluator, Laws, Observer
 
-_BY_BATCH = "times data starts ends stopped varied key runs firings next_run patches"
 _LOG_NUMBERS = 2**16
+_NO_PATCHES = np.zeros((0, 2), np.int64)
 
 
-class KernelWorker(ABC):
-    """Runs a kernel whose record starts with `JOB`. It has constants of its own, since each run
-    may change them. Setting one up takes longer than a short run, so those that finish are kept.
+class Outputs(NamedTuple):
+    """What a method is to record."""
+
+    slots: np.ndarray
+    steps: np.ndarray  # the nodes that give those slots from a state
+    tracing: bool = False  # whether to log them after every firing
+
+
+class Method(Protocol):
+    """A method made ready for one network and its outputs. Each batch brings its own constants."""
+
+    def worker(self, batch: Batch, sharers: int) -> KernelWorker: ...
+
+
+class KernelWorker:
+    """It has constants of its own, since each run may change them. Setting a worker up takes
+    longer than a short run, so those that finish are kept.
+
+    A subclass sets `kernel`, and `record`, which is the kernel's argument.
     """
 
     first_budget = 2**11
+    kernel: Callable[[int], None]
+    record: Any
 
-    def __init__(self, laws: Laws, job: Job, amounts: int | None = WHOLE) -> None:
-        """`amounts` is as for an `Agenda`, or None for a kernel that has none."""
-        self.laws = laws = laws.private()
-        self.evaluator, self.observer = self.equip(job)
-        self.evaluators = [self.evaluator, self.observer.evaluator]
-        self.agenda = None
-        if amounts is not None and (
-            laws.lowered.events or len(laws.lowered.channels.deliveries[0])
-        ):
-            from crn._solvers.events.agenda import Agenda
+    def __init__(self, laws: Laws, outputs: Outputs, amounts: int | None = WHOLE) -> None:
+        """`amounts` is as for an agenda, or None for a kernel that has none."""
+        self.laws, self.outputs, lowered = laws.private(), outputs, laws.lowered
+        self.evaluator, observer = self.equip()
+        self.agenda: NetworkAgenda | None = None
+        if amounts is not None and (lowered.events or len(lowered.channels.deliveries.channel)):
+            self.agenda = NetworkAgenda(*self.equip_agenda(), amounts)
+        width = len(LOGGED) + len(outputs.slots)
+        log = np.zeros((-(-_LOG_NUMBERS // width) * outputs.tracing, width))
+        self.job = Job(
+            batch=None, agenda=self.agenda, constants=self.laws.memory, patches=_NO_PATCHES, log=log
+        )
+        self.runs = [self.new_run(self.evaluator, observer, self.evaluator.values)]
+        self._constants: np.ndarray | None = None
 
-            self.agenda = Agenda(*self.equip_agenda(), amounts)
-            self.evaluators.append(self.agenda.evaluator)
-        self._job, self._constants = job, laws.constants[:0]
-
-    def equip(self, job: Job) -> tuple[Evaluator, Observer]:
-        return Evaluator(self.laws), Observer(self.laws, job.slots, job.steps)
+    def equip(self) -> tuple[Evaluator, Any]:
+        """Return an evaluator for the kernel, and an observer for its outputs."""
+        return Evaluator(self.laws), Observer(self.laws, self.outputs.slots, self.outputs.steps)
 
     def equip_agenda(self) -> tuple[Evaluator, int]:
-        """An evaluator, and the address of its `evaluate_all`."""
+        """Return an evaluator, and the address of its `evaluate_all`."""
         return Evaluator(self.laws), self.laws.value_code.address("evaluate_all")
 
-    def attach(self, kernel: Callable[[int], None], layout: Layout, **fields: Any) -> None:
-        """Make the kernel's record, from the fields that follow those of `JOB`."""
-        job, laws, self.kernel = self._job, self.laws, kernel
-        row = len(LOGGED) + len(job.slots)
-        room = -(-_LOG_NUMBERS // row) if job.tracing else 0
-        self.record = Record(
-            layout,
-            **fields,
-            **dict.fromkeys(_BY_BATCH.split(), ()),
-            **dict.fromkeys(("points", "run_count", "start_stride", "patch_count"), 0),
-            constants=laws.memory,
-            log=np.zeros((room, row)),
-            log_room=room,
-            observer=self.observer.record,
-            observe=self.observer.function,
-            agenda=self.agenda.record if self.agenda else 0,
-            width=len(job.slots),
-            state_size=laws.lowered.state_size,
-            pauses=bool(laws.lowered.graph.calls),
+    def new_run(self, evaluator: Evaluator, observer: Any, values: np.ndarray) -> Run:
+        lowered = self.laws.lowered
+        evaluators = [
+            evaluator,
+            observer.evaluator,
+            *([self.agenda.evaluator] if self.agenda else []),
+        ]
+        return Run(
+            job=self.job,
+            state=values[: lowered.state_size],
+            observer=observer,
+            observe=observer.function,
+            outputs=self.outputs.slots,
+            computes_outputs=(self.outputs.slots >= lowered.state_size).any(),
+            evaluators=evaluators if lowered.graph.calls else [],
         )
 
     @classmethod
     def for_batch(cls, spares: list[Self], batch: Batch, *arguments: Any) -> Self:
-        """A spare worker, or else `cls(*arguments)`. It goes back among the spares when done."""
-        try:
+        """Return a spare worker, or else `cls(*arguments)`. It joins the spares when it is done."""
+        worker = None
+        with suppress(IndexError):  # another thread may take the last one at any moment
             worker = spares.pop()
-        except IndexError:
-            worker = cls(*arguments)
+        worker = worker or cls(*arguments)
         worker.take_up(batch, spares)
         return worker
 
     def take_up(self, batch: Batch, spares: list[Any]) -> None:
-        self.batch, self._spares, self._budget = batch, spares, self.first_budget
-        self._watchdog = faults.Watchdog(batch.starts[0, TIME_SLOT])
-        record, numbers = self.record, batch.varied.numbers
-        if batch.constants is not self._constants or record["patch_count"]:
-            self.laws.load(batch.constants)
-            self._constants = batch.constants
-        record["patch_count"] = 0
-        if len(numbers):
-            places = np.flatnonzero(np.isin(self.laws.sources, numbers))
-            firsts = np.searchsorted(numbers, self.laws.sources[places]) * len(batch.runs)
-            record["patches"], record["patch_count"] = (
-                np.column_stack([places, firsts]),
-                len(places),
-            )
-            record["varied"] = batch.varied.table
-        for name in ("data", "starts", "ends", "stopped", "runs", "firings", "next_run"):
-            record[name] = getattr(batch, name)
-        record["times"], record["key"] = batch.job.times, batch.job.key
-        record["points"], record["run_count"] = len(batch.job.times), len(batch.runs)
-        record["start_stride"] = batch.starts.shape[1] * (len(batch.starts) > 1)
-        if self.agenda:
-            self.agenda.take_up(batch)
+        job, (constants, varied) = self.job, batch.state[2:4]
+        job.batch, self._spares, self._budget = batch, spares, self.first_budget
+        self._checkpoints: dict[
+            int, tuple[float, int]
+        ] = {}  # by row, a time and the work till then
+        if constants is not self._constants or len(job.patches):
+            self.laws.load(constants)
+            self._constants = constants
+        if len(varied.numbers) or len(job.patches):
+            places = np.flatnonzero(np.isin(self.laws.sources, varied.numbers))
+            rows = np.searchsorted(varied.numbers, self.laws.sources[places])
+            job.patches = np.column_stack([places, rows])
 
     def advance(self) -> bool:
-        try:
-            outcome = self._run_kernel()
-            for evaluator in self.evaluators:
-                evaluator.check()
-                if outcome == status.STARTED:
-                    evaluator.forget()
-            if outcome in (status.WORKING, status.STARTED):
-                self.watch()
-            elif outcome != status.IDLE:
-                raise self.fault(outcome)
-        except Error as error:
-            vars(error).setdefault("row", self.present()[1])
-            raise
-        if outcome == status.IDLE:
+        """Work for some tens of milliseconds at most, and return whether anything is left."""
+        status = self.run_kernel()
+        if status == codes.IDLE:
             self.retire()
-        return outcome != status.IDLE
+            return False
+        worker = self.in_charge()
+        for run in (
+            worker.busy_runs() if status == codes.WORKING else [worker.runs[worker.job.lane]]
+        ):
+            try:
+                worker.check(run, status)
+            except SimulationError as error:
+                point, run.phase = min(run.point, run.first_unsound), VACANT
+                worker.job.batch.fail(run.row, point, run.fired, error)
+        return True
 
     def retire(self) -> None:
-        self.record.release("data")
-        del self.batch
+        self.job.batch = None  # type: ignore[assignment]
         self._spares.append(self)
 
-    def _run_kernel(self) -> int:
-        """With a budget of steps that takes about 20 ms, however dear a step is."""
-        record = self.record
-        record["budget"], record["status"] = self._budget, status.WORKING
+    def run_kernel(self) -> int:
+        """Run with a budget that takes about 20 ms, however dear a step is. Return the status."""
+        job = self.job
+        job.budget, job.status = self._budget, codes.WORKING
         began = time.perf_counter()
         try:
-            self.kernel(record.address)
+            self.kernel(self.record.address)
         finally:
-            if self.agenda:
-                self.agenda.collect(self.batch)
-        if self._job.tracing:
-            self.batch.log.append(record["log"][: record["logged"]].copy())
-            record["logged"] = 0
-        outcome = record["status"]
-        if outcome == status.WORKING:
+            if self.agenda and self.agenda.left.length:
+                job.batch.left.append(self.agenda.left.drained())
+        if self.outputs.tracing:
+            job.batch.log.append(job.log[: job.logged].copy())
+            job.logged = 0
+        if (status := job.status) == codes.WORKING:
             # Growth is capped, as a cheap stretch of a run may come before a dear one.
             growth = min(16, 0.02 / max(time.perf_counter() - began, 1e-9))
             self._budget = min(max(16, int(self._budget * growth)), 2**40)
-        return outcome
+        return status
 
-    @abstractmethod
-    def present(self) -> tuple[np.ndarray, int]:
-        """The state and the row of the run that the kernel last returned for."""
+    def in_charge(self) -> KernelWorker:
+        """Return the worker whose kernel ran last, which may be one that this one calls."""
+        return self
 
-    @abstractmethod
-    def clocks(self) -> np.ndarray: ...
+    def busy_runs(self) -> list[Run]:
+        return [run for run in self.runs if run.phase != VACANT]
 
-    def watch(self) -> None:  # noqa: B027
-        """Look for a run that gets nowhere."""
+    def clocks(self) -> list[float]:
+        return [run.state[TIME_SLOT] for run in self.in_charge().busy_runs()]
 
-    def watch_for_explosion(self, lane: int, state: np.ndarray, row: int, firings: float) -> None:
-        if self._watchdog.stalled(lane, row, state[TIME_SLOT], firings):
-            error = faults.explosion(self.laws_of(row), state, self.batch.runs[row])
-            vars(error)["row"] = row
+    def check(self, run: Run, status: int) -> None:
+        """Raise the error of a run that cannot go on."""
+        batch, raised = self.job.batch, [each.failure() for each in run.evaluators]  # type: ignore[attr-defined]
+        if run.fired > batch.most_firings:
+            run.fired, point = batch.most_firings, min(run.point, run.first_unsound)
+            raise faults.too_many_firings(run.fired, batch.times[point], batch.runs[run.row])
+        for error in filter(None, raised):
+            raise error
+        if error := self.stall(run) if status == codes.WORKING else self.fault(run, status):
             raise error
 
-    def laws_of(self, row: int) -> Laws:
-        laws, constants = self.laws.private(), self.batch.constants.copy()
-        if len(self.batch.varied.numbers):
-            constants[self.batch.varied.numbers] = self.batch.varied.table[:, row]
-        laws.load(constants)
-        return laws
+    def progress_since(
+        self, run: Run, now: float, work: int, least: int
+    ) -> tuple[float, int] | None:
+        """Once a run has done the `least` work since it was last marked, mark it again and return
+        the time of that mark and the work since."""
+        then, earlier = self._checkpoints.setdefault(run.row, (now, work))
+        if work - earlier < least:
+            return None
+        self._checkpoints[run.row] = now, work
+        return then, work - earlier
 
-    def fault(self, outcome: int) -> SimulationError:
-        state, row = self.present()
-        place = self.laws_of(row), state, int(self.batch.runs[row])
-        match outcome:
-            case status.AGENDA_FAULT if self.agenda:
-                return self.agenda.error(state)
-            case status.BAD_RATE:
-                return faults.bad_rate(*place, self.record["culprit"])
-            case status.NO_BRANCH:
-                return faults.no_branch(*place, self.record["culprit"])
-            case status.OVERFLOW:
+    def stall(self, run: Run) -> SimulationError | None:
+        """A run explodes if the mean wait falls below the resolution of the time elapsed."""
+        if progress := self.progress_since(run, run.now, run.fired, faults.FIRINGS_TO_EXPLODE):
+            elapsed = run.now - self.job.batch.starts[0, TIME_SLOT]
+            if run.now - progress[0] < progress[1] * np.spacing(abs(elapsed)):
+                return faults.explosion(*self.place_of(run))
+        return None
+
+    def place_of(self, run: Run) -> tuple[Laws, np.ndarray, int]:
+        """Return a run's laws, its state and its number."""
+        laws, state = self.laws.private(), self.job.batch.state
+        laws.load(state.constants_of(run.row))
+        return laws, run.state, int(state.runs[run.row])
+
+    def fault(self, run: Run, status: int) -> SimulationError:
+        place = self.place_of(run)
+        match status:
+            case codes.AGENDA_FAULT if self.agenda:
+                return self.agenda.error(run.state)
+            case codes.BAD_RATE:
+                return faults.bad_rate(*place, self.job.culprit)
+            case codes.NO_BRANCH:
+                return faults.no_branch(*place, self.job.culprit)
+            case codes.OVERFLOW:
                 return faults.overflow(*place)
         return faults.undecided(*place[1:])

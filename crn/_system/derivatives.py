@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from functools import partial
 
+from crn._jit.arrays import Array
 from crn._jit.ir import Module
-from crn._jit.values import FLOAT, INT, INT32, POINTER, VOID, Array, Value
+from crn._jit.values import FLOAT, INT, INT32, POINTER, VOID, Value
 from crn._lowering.graph import SUM, is_slot
 from crn._lowering.primitives import FLAT, PRIMITIVES
 from crn._model.expr import Expr

@@ -11,11 +11,11 @@ import numpy as np
 
 from crn._errors import SimulationError
 from crn._jit import jit
-from crn._jit.records import Layout, Record, private_zeros
+from crn._jit.records import private_zeros
 from crn._lowering.graph import TIME_SLOT, Call, Nodes
 from crn._lowering.lowered import Lowered
 from crn._model.expr import Expr
-from crn._system.law_code import CALL, EVALUATOR, OBSERVER, bound_source, value_source
+from crn._system.law_code import FunctionCall, Observation, Slots, bound_source, value_source
 from crn._system.numba_call import entry_point
 
 # Optimising takes far longer than this past a few thousand operators, and gains little.
@@ -78,83 +78,62 @@ class Laws:
         return self.lowered.initial_state(self.constants)
 
 
-class Evaluator:
-    """A value for every slot, and the means to compute nodes. One thread's own."""
+class Evaluator(Slots):
+    """A value for every slot, and the means to compute nodes. It is one thread's own."""
 
-    def __init__(
-        self, laws: Laws, values: np.ndarray | None = None, layout: Layout = EVALUATOR, **more: Any
-    ) -> None:
-        """A subclass may bring longer `values`, and `more` fields of a longer `layout`."""
+    def __init__(self, laws: Laws, values: np.ndarray | None = None, **more: Any) -> None:
+        """A subclass may bring longer `values`, and `more` fields."""
         self.laws, nodes = laws, laws.nodes
-        self.values = private_zeros(len(nodes.template)) if values is None else values
-        self.low, self.high = (private_zeros(len(self.values)) for _ in range(2))
-        self._calls = [_call_record(laws, call) for call in laws.lowered.graph.calls]
-        self.record = Record(
-            layout,
+        values = private_zeros(len(nodes.template)) if values is None else values
+        super().__init__(
             **more,
-            values=self.values,
-            low=self.low,
-            high=self.high,
+            values=values,
+            low=private_zeros(len(values)),
+            high=private_zeros(len(values)),
             constants=laws.node_constants,
             table_data=laws.lowered.graph.tables,
             template=nodes.template,
             operand_start=nodes.operand_start,
             operands=nodes.operands,
             constant_start=nodes.constant_start,
-            calls=[call.address for call in self._calls],
+            calls=[_call_record(laws, call, values) for call in laws.lowered.graph.calls],
         )
 
     def evaluate(self, steps: np.ndarray) -> None:
         """Compute nodes in order. `steps` is an int32 array, as from `Nodes.steps_for`."""
         evaluate_all = self.laws.value_code.function("evaluate_all", 3)
-        evaluate_all(self.record.address, steps.ctypes.data, len(steps))
+        evaluate_all(self.address, steps.ctypes.data, len(steps))
         self.check()
 
     def bound(self, steps: np.ndarray) -> None:
-        """The same for `low` and `high`."""
-        bound_all = self.laws.bound_code.function("bound_all", 3)
-        bound_all(self.record.address, steps.ctypes.data, len(steps))
-
-    def forget(self) -> None:
-        """Clear what users' functions remember, so that no run depends on the one before."""
-        for call, record in zip(self.laws.lowered.graph.calls, self._calls, strict=True):
-            record["memory"][:] = record["inputs"][:] = 0
-            self.values[call.head + 1 : call.head + 1 + call.outputs] = 0
+        """Do the same for `low` and `high`."""
+        self.laws.bound_code.function("bound_all", 3)(self.address, steps.ctypes.data, len(steps))
 
     def check(self) -> None:
-        if self._calls and (failed := self.record["failed_call"]):
-            self.record["failed_call"] = 0
-            call = self.laws.lowered.graph.calls[failed - 1]
-            raise SimulationError(
-                f"The function '{call.function}', which computes '{call.quantity}', raised an "
-                f"exception by time {self.values[TIME_SLOT]:g}. Call it from Python to see why."
-            )
+        if error := self.failure():
+            raise error
 
-
-class Observer:
-    """Computes chosen slots from a state, in memory of its own so that no run is disturbed."""
-
-    def __init__(self, laws: Laws, slots: np.ndarray, steps: np.ndarray) -> None:
-        self.evaluator = Evaluator(laws)
-        self.function = laws.value_code.address("observe")
-        self.record = Record(
-            OBSERVER,
-            evaluator=self.evaluator.record,
-            steps=steps,
-            outputs=slots,
-            state_size=laws.lowered.state_size,
-            step_count=len(steps),
-            output_count=len(slots),
+    def failure(self) -> SimulationError | None:
+        """Return the error of a user's function that has raised an exception, and clear it."""
+        number, self.failed_call = self.failed_call - 1, 0
+        if number < 0:
+            return None
+        call = self.laws.lowered.graph.calls[number]
+        return SimulationError(
+            f"The function '{call.function}', which computes '{call.quantity}', raised an "
+            f"exception by time {self.values[TIME_SLOT]:g}. Call it from Python to see why."
         )
 
-    def observe(self, state: np.ndarray, out: np.ndarray) -> None:
-        """Both are contiguous float arrays."""
-        observe = self.evaluator.laws.value_code.function("observe", 3)
-        observe(self.record.address, state.ctypes.data, out.ctypes.data)
-        self.evaluator.check()
+
+class Observer(Observation):
+    """It computes chosen slots from a state, in memory of its own so that no run is disturbed."""
+
+    def __init__(self, laws: Laws, slots: np.ndarray, steps: np.ndarray) -> None:
+        size, self.function = laws.lowered.state_size, laws.value_code.address("observe")
+        super().__init__(evaluator=Evaluator(laws), steps=steps, outputs=slots, state_size=size)
 
 
-def _call_record(laws: Laws, call: Call) -> Record:
+def _call_record(laws: Laws, call: Call, values: np.ndarray) -> FunctionCall:
     function = laws.lowered.model.functions[call.function]
     changing = 1 + sum(entry for entry in call.inputs if isinstance(entry, int))
     # The first input is always 1, so a function that has seen only zeros is stale.
@@ -163,21 +142,19 @@ def _call_record(laws: Laws, call: Call) -> Record:
     arguments, next_input, next_constant = [], inputs.ctypes.data + 8, constants.ctypes.data
     for entry in call.inputs:
         if isinstance(entry, int):
-            arguments += [next_input, entry]
+            arguments.append((next_input, entry))
             next_input += 8 * entry
         else:
-            arguments += [next_constant, len(entry)]
+            arguments.append((next_constant, len(entry)))
             next_constant += 8 * len(entry)
     template = laws.templates[laws.nodes.template[call.head]]
-    return Record(
-        CALL,
-        function=entry_point(function.function, call.function, tuple(k.op for k in template.args))[
-            0
-        ],
+    kinds = tuple(kind.op for kind in template.args)
+    return FunctionCall(
+        function=entry_point(function.function, call.function, kinds)[0],
+        head=call.head,
         inputs=inputs,
         constants=constants,
+        outputs=values[call.head + 1 :][: call.outputs],
         memory=private_zeros(function.memory),
         arguments=arguments,
-        output_count=call.outputs,
-        memory_size=function.memory,
     )

@@ -4,9 +4,10 @@ import operator
 from collections.abc import Callable, Sequence
 from functools import cache, reduce
 
+from crn._jit.arrays import Array
 from crn._jit.intervals import Interval, cautious, divide, select
 from crn._jit.ir import Builder
-from crn._jit.values import INT, Array, Value
+from crn._jit.values import INT, Value
 from crn._lowering.primitives import PRIMITIVES, with_tables
 from crn._model.expr import Expr
 

@@ -1,141 +1,136 @@
-"""Generates the interpreter of tapes: for values, and for bounds over intervals."""
+"""The interpreter of tapes: for values, and for bounds over intervals.
+
+Its cases are generated from the table of operators.
+"""
 
 import operator
 from collections.abc import Callable
-from functools import cache, partial, reduce
+from functools import partial, reduce
 
-from crn._jit import jit
+from crn._jit.arrays import Array
+from crn._jit.frontend import compiled
 from crn._jit.intervals import Interval, multiply
-from crn._jit.ir import Builder, Module
-from crn._jit.records import Layout, View
-from crn._jit.values import FLOAT, INT, INT32, POINTER, VOID, Array, Value
+from crn._jit.intrinsics import intrinsic
+from crn._jit.ir import Builder
+from crn._jit.records import Flags, Floats, Indices
+from crn._jit.values import Value
+from crn._jit.views import View
 from crn._lowering.graph import SUM
 from crn._system.formulas import is_single, operate, sharp_operator
-from crn._system.law_code import EVALUATOR
-from crn._system.tape import CALL, FORMS, LONG_SUM, PROGRAM
-
-# The cells of a tape. `evaluate` is the compiled function that calls users' functions.
-# `single` is 1 where `low` is a cell's only value, even if that is NaN.
-MACHINE = Layout(
-    EVALUATOR,
-    addresses="evaluate program",
-    floats="single",
-    int32s="outputs",
-    sizes="state_size output_count",
-)
+from crn._system.law_code import Slots
+from crn._system.tape import CALL, FORMS, LONG_SUM, Program
 
 
-def library() -> jit.Library:
-    """The interpreter by itself. The ODE solver's code has a copy of its own."""
-    return compiled(jit.host(), define_values, define_services)
+class Cells(Slots):
+    """The cells of a tape."""
+
+    call_function: Callable[[Slots, int], float]  # the compiled `evaluate` of `law_code.py`
+    is_single: Flags  # whether `low` is a cell's only value, even if that is NaN
+    program: Program  # for `evaluate_all` and `observe`
+    outputs: Indices
+    state_size: int
 
 
-@cache
-def compiled(target: jit.Target, *parts: Callable[[Module], None]) -> jit.Library:
-    module = Module()
-    for define in parts:
-        define(module)
-    return jit.load(str(module))
+@compiled
+def interpret(cells: Cells, program: Program, part: int) -> None:
+    _interpret(cells, program, part)
 
 
-def define_values(module: Module, lanes: int = 1) -> None:
-    """`interpret(machine, program, part)`. A cell holds a value for each lane."""
-    with module.function("interpret", VOID, POINTER, POINTER, INT, attributes="noinline") as code:
-        machine = View(MACHINE, code.parameters[0])
-        values = Array(machine.values.pointer, FLOAT.times(lanes))
-
-        def apply(op: str, arity: int, row: Array) -> Value:
-            return operate(op, [values[row[1 + n]] for n in range(arity)], machine.table_data)
-
-        def add_up(ways: int, row: Array) -> Value:
-            totals = [code.variable(code.constant(0, values.element)) for _ in range(ways)]
-            operands, weights, count = machine.operands.at(row[1]), values.at(row[3]), row[2]
-            with code.range(0, count & -ways, ways) as n:
-                for k, total in enumerate(totals):
-                    total.value += weights[n + k] * values[operands[n + k]]
-            with code.range(count & -ways, count) as n:
-                totals[0].value += weights[n] * values[operands[n]]
-            return reduce(operator.add, [total.value for total in totals])
-
-        def store(compute: Callable[[Array], Value], row: Array) -> None:
-            values[row[0]] = compute(row)
-
-        def call(row: Array) -> None:
-            code.call(machine.evaluate, FLOAT, machine.pointer, row[0])
-
-        cases = {n: partial(store, partial(apply, *form)) for n, form in FORMS.items()}
-        for opcode, ways in ((SUM, 1), (LONG_SUM, 4)):
-            cases[opcode] = partial(store, partial(add_up, ways))
-        _dispatch(code, {**cases, CALL: call})
+@compiled
+def bound(cells: Cells, program: Program, part: int) -> None:
+    """A user's function has no bounds, and is left alone."""
+    _bound(cells, program, part)
 
 
-def define_services(module: Module) -> None:
-    """The two functions of `law_code.py` that an agenda and an observer need, for a machine with
-    its own `program`. For `evaluate_all` that has a part for each slot."""
-    with module.function("evaluate_all", VOID, POINTER, POINTER, INT) as code:
-        machine, slots, count = View(MACHINE, code.parameters[0]), *code.parameters[1:]
-        with code.range(0, count) as n:
-            code.call("interpret", VOID, machine.pointer, machine.program, Array(slots, INT32)[n])
-    with module.function("observe", VOID, POINTER, POINTER, POINTER) as code:
-        machine = View(MACHINE, code.parameters[0])
-        state, out = (Array(pointer, FLOAT) for pointer in code.parameters[1:])
-        with code.range(0, machine.state_size) as slot:
-            machine.values[slot] = state[slot]
-        write_outputs(machine, out)
+def evaluate_all(cells: Cells, slots: Indices, count: int) -> None:
+    """This is as in `law_code.py`, for a program with a part for each slot."""
+    for slot in slots[:count]:
+        interpret(cells, cells.program, slot)
 
 
-def write_outputs(machine: View, out: Array) -> None:
-    builder = machine.pointer.builder
-    with builder.when(View(PROGRAM, machine.program).row_count > 0):
-        builder.call("interpret", VOID, machine.pointer, machine.program, builder.constant(0, INT))
-    with builder.range(0, machine.output_count) as column:
-        out[column] = machine.values[machine.outputs[column]]
+def observe(cells: Cells, state: Floats, out: Floats) -> None:
+    cells.values[: cells.state_size] = state
+    write_outputs(cells, out)
 
 
-def define_bounds(module: Module) -> None:
-    """`bound(machine, program, part)`. A user's function has no bounds, and is left alone."""
-    with module.function("bound", VOID, POINTER, POINTER, INT) as code:
-        cells = View(MACHINE, code.parameters[0])
-
-        def read(cell: Value) -> Interval:
-            return Interval(cells.low[cell], cells.high[cell])
-
-        def write(row: Array, bounds: Interval, single: Value) -> None:
-            cell = row[0]
-            cells.low[cell], cells.high[cell] = bounds[:2]
-            cells.single[cell] = single.to_float()
-
-        def apply(op: str, arity: int, row: Array) -> None:
-            args = [row[1 + n] for n in range(arity)]
-            singles = [cells.single[arg] != 0 for arg in args]
-            write(row, *sharp_operator(op, list(map(read, args)), singles, cells.table_data))
-
-        def add_up(row: Array) -> None:
-            low, high = (code.variable(code.constant(0)) for _ in range(2))
-            with code.range(0, row[2]) as n:
-                weight = cells.low[row[3] + n]
-                term = multiply(read(cells.operands[row[1] + n]), Interval(weight, weight))
-                low.value += term.low
-                high.value += term.high
-            total = Interval(low.value, high.value)
-            write(row, total, is_single(total))
-
-        cases = {n: partial(apply, *form) for n, form in FORMS.items()}
-        _dispatch(code, {**cases, SUM: add_up})
+def write_outputs(cells: Cells, out: Floats) -> None:
+    if len(cells.program.opcodes):
+        interpret(cells, cells.program, 0)
+    for column, cell in enumerate(cells.outputs):
+        out[column] = cells.values[cell]
 
 
-def _dispatch(builder: Builder, cases: dict[int, Callable[[Array], None]]) -> None:
-    program, part = View(PROGRAM, builder.parameters[1]), builder.parameters[2]
-    cells, position, last = (
-        program.cells,
-        builder.variable(program.starts[part]),
-        program.starts[part + 1],
-    )
+# What a library must export to serve a `System`.
+FUNCTIONS = (interpret, evaluate_all, observe)
+
+
+@intrinsic
+def _interpret(code: Builder, cells: View, program: View, part: Value) -> None:
+    """A cell may hold a value for each lane."""
+    values = cells.values
+
+    def apply(op: str, arity: int, row: Array) -> Value:
+        return operate(op, [values[row[1 + n]] for n in range(arity)], cells.table_data)
+
+    def add_up(ways: int, row: Array) -> Value:
+        totals = [code.variable(code.constant(0, values.element)) for _ in range(ways)]
+        operands, weights, count = cells.operands.at(row[1]), values.at(row[3]), row[2]
+        with code.range(0, count & -ways, ways) as n:
+            for k, total in enumerate(totals):
+                total.value += weights[n + k] * values[operands[n + k]]
+        with code.range(count & -ways, count) as n:
+            totals[0].value += weights[n] * values[operands[n]]
+        return reduce(operator.add, [total.value for total in totals])
+
+    def store(compute: Callable[[Array], Value], row: Array) -> None:
+        values[row[0]] = compute(row)
+
+    def call(row: Array) -> None:
+        cells.call_function(cells, row[0])
+
+    cases = {n: partial(store, partial(apply, *form)) for n, form in FORMS.items()}
+    for opcode, ways in ((SUM, 1), (LONG_SUM, 4)):
+        cases[opcode] = partial(store, partial(add_up, ways))
+    _dispatch(program, part, {**cases, CALL: call})
+
+
+@intrinsic
+def _bound(code: Builder, cells: View, program: View, part: Value) -> None:
+    def read(cell: Value) -> Interval:
+        return Interval(cells.low[cell], cells.high[cell])
+
+    def write(row: Array, bounds: Interval, single: Value) -> None:
+        cell = row[0]
+        cells.low[cell], cells.high[cell] = bounds[:2]
+        cells.is_single[cell] = single
+
+    def apply(op: str, arity: int, row: Array) -> None:
+        args = [row[1 + n] for n in range(arity)]
+        singles = [cells.is_single[arg] for arg in args]
+        write(row, *sharp_operator(op, list(map(read, args)), singles, cells.table_data))
+
+    def add_up(row: Array) -> None:
+        low, high = (code.variable(code.constant(0)) for _ in range(2))
+        with code.range(0, row[2]) as n:
+            weight = cells.low[row[3] + n]
+            term = multiply(read(cells.operands[row[1] + n]), Interval(weight, weight))
+            low.value += term.low
+            high.value += term.high
+        total = Interval(low.value, high.value)
+        write(row, total, is_single(total))
+
+    cases = {n: partial(apply, *form) for n, form in FORMS.items()}
+    _dispatch(program, part, {**cases, SUM: add_up})
+
+
+def _dispatch(program: View, part: Value, cases: dict[int, Callable[[Array], None]]) -> None:
+    builder, cells = program.pointer.builder, program.cells
+    position, last = builder.variable(program.starts[part]), program.starts[part + 1]
 
     def run(case: Callable[[Array], None]) -> None:
         number = builder.variable(first)
         with builder.loop() as loop:
-            case(cells.at(4 * number.value))
+            case(cells[number.value])
             number.value += 1
             loop.leave_if(number.value == end)
 

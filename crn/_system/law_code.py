@@ -1,33 +1,57 @@
 """Generates the code that depends on a network's templates: a node's value, and bounds on it."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
+from typing import Annotated
 
+from crn._jit.arrays import Array
+from crn._jit.frontend import export
 from crn._jit.intervals import Interval, multiply
+from crn._jit.intrinsics import intrinsic
 from crn._jit.ir import Builder, Module
-from crn._jit.records import Layout, View
-from crn._jit.values import BOOL, FLOAT, INT, INT32, POINTER, VOID, Array, Type, Value
+from crn._jit.records import Floats, Indices, Ints, Record
+from crn._jit.values import BOOL, FLOAT, INT, INT32, POINTER, VOID, Type, Value
+from crn._jit.views import View
 from crn._lowering.graph import GIVEN, SUM
 from crn._model.expr import Expr
 from crn._system import numba_call
 from crn._system.formulas import Blanks, formulas, interval, sharp_interval
 
-EVALUATOR = Layout(
-    floats="values low high constants table_data",
-    int32s="template operand_start operands constant_start",
-    ints="calls",  # for each user's function, the address of its CALL record
-    int_cells="failed_call",  # its number plus 1, once one has raised an exception
-)
-CALL = Layout(
-    addresses="function",
-    floats="inputs constants memory",  # `inputs` holds the operands as the function last saw them
-    ints="arguments",  # the address and length of each
-    sizes="output_count memory_size",
-)
-OBSERVER = Layout(
-    addresses="evaluator", int32s="steps outputs", sizes="state_size step_count output_count"
-)
+
+class FunctionCall(Record):
+    """A user's function, in one evaluator."""
+
+    function: Callable[..., int]
+    head: int  # its node
+    inputs: Floats  # the operands, as the function last saw them
+    constants: Floats
+    outputs: Floats
+    memory: Floats
+    arguments: Annotated[Ints, 2]  # the address and the length of each
+
+
+class Slots(Record):
+    """A value and bounds for every slot, and the tables that say how nodes are computed."""
+
+    values: Floats
+    low: Floats
+    high: Floats
+    constants: Floats
+    table_data: Floats
+    template: Indices
+    operand_start: Indices
+    operands: Indices
+    constant_start: Indices
+    calls: list[FunctionCall]
+    failed_call: int = 0  # the number of a function that has raised an exception, plus 1
+
+
+class Observation(Record):
+    evaluator: Slots
+    steps: Indices
+    outputs: Indices
+    state_size: int
 
 
 def value_source(templates: Sequence[Expr]) -> str:
@@ -48,17 +72,21 @@ def value_source(templates: Sequence[Expr]) -> str:
         builder.switch(node.tables.template[node.slot], {**cases, SUM: node.add_up})
         builder.give(node.tables.values[node.slot])
     _for_all(module, "evaluate", FLOAT)
-    with module.function("observe", VOID, POINTER, POINTER, POINTER) as builder:
-        observer = View(OBSERVER, builder.parameters[0])
-        state, out = (Array(pointer, FLOAT) for pointer in builder.parameters[1:])
-        values = View(EVALUATOR, observer.evaluator).values
-        with builder.range(0, observer.state_size) as slot:
-            values[slot] = state[slot]
-        steps = observer.steps.pointer
-        builder.call("evaluate_all", VOID, observer.evaluator, steps, observer.step_count)
-        with builder.range(0, observer.output_count) as column:
-            out[column] = values[observer.outputs[column]]
+    export(module, observe)
     return str(module)
+
+
+@intrinsic
+def _evaluate_all(builder: Builder, evaluator: View, steps: Array) -> None:
+    builder.call("evaluate_all", VOID, evaluator.pointer, steps.pointer, steps.shape[0])
+
+
+def observe(observer: Observation, state: Floats, out: Floats) -> None:
+    values = observer.evaluator.values
+    values[: observer.state_size] = state
+    _evaluate_all(observer.evaluator, observer.steps)
+    for column, slot in enumerate(observer.outputs):
+        out[column] = values[slot]
 
 
 def bound_source(templates: Sequence[Expr], timed: Collection[int]) -> str:
@@ -92,7 +120,7 @@ class NodeCode:
 
     def __init__(self, builder: Builder, slot: Value) -> None:
         self.builder, self.slot = builder, slot
-        self.tables = tables = View(EVALUATOR, builder.parameters[0])
+        self.tables = tables = View(Slots, builder.parameters[0])
         self.operands = tables.operands.at(tables.operand_start[slot])
         self.constants = tables.constants.at(tables.constant_start[slot])
 
@@ -149,7 +177,7 @@ class NodeCode:
     def _call(self, template: Expr) -> None:
         """Run a user's function if an input has changed."""
         builder, values = self.builder, self.tables.values
-        call = View(CALL, self.tables.calls[template.value].to_pointer())
+        call = self.tables.calls[template.value]
         stale = builder.variable(builder.constant(0, BOOL))
         with builder.range(0, self.operand_count()) as n:
             now = values[self.operands[n]]
@@ -158,12 +186,12 @@ class NodeCode:
         with builder.when(stale.value):
             arguments: list[Value | tuple[Array, Value]] = []
             for position, kind in enumerate(template.args):
-                data = Array(call.arguments[2 * position].to_pointer(), FLOAT)
-                length = call.arguments[2 * position + 1]
+                data = Array(call.arguments[position, 0].to_pointer(), FLOAT)
+                length = call.arguments[position, 1]
                 arguments.append((data, length) if kind.op == "array" else data[0])
-            outputs = values.at(self.slot + 1)
-            arguments += [(outputs, call.output_count), (call.memory, call.memory_size)]
-            with builder.when(numba_call.raises(call.function, arguments), likely=False):
-                self.tables.failed_call.value = template.value + 1
-                with builder.range(0, call.output_count) as output:
+            outputs = call.outputs
+            arguments += [(array, array.shape[0]) for array in (outputs, call.memory)]
+            with builder.when(numba_call.raises(call.function.address, arguments), likely=False):
+                self.tables.failed_call = template.value + 1
+                with builder.range(0, outputs.shape[0]) as output:
                     outputs[output] = math.nan

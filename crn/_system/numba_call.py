@@ -8,7 +8,8 @@ from functools import cache
 from typing import Any
 
 from crn._errors import ModelError
-from crn._jit.values import INT, INT32, POINTER, Array, Value
+from crn._jit.arrays import Array
+from crn._jit.values import INT, INT32, POINTER, Value
 
 _RETURNED_NONE = -2
 

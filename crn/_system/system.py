@@ -10,18 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crn._jit import jit
-from crn._jit.records import Record, private_zeros
+from crn._jit.frontend import library
+from crn._jit.records import private_zeros
 from crn._lowering.constants import unfolded
 from crn._lowering.lowered import FIRST_SPECIES
-from crn._system import interpreter
 from crn._system.evaluator import Evaluator, Laws
-from crn._system.tape import Tape
+from crn._system.interpreter import FUNCTIONS, Cells
+from crn._system.tape import Program, Tape
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-class System(Evaluator):
+class System(Cells, Evaluator):
     """The values of a tape's cells, in one thread's own memory.
 
     Derivatives are taken where the values were last computed, between the cells that the tape has
@@ -33,7 +34,7 @@ class System(Evaluator):
         laws: Laws,
         tape: Tape,
         code: jit.Library,
-        program: Record | int = 0,
+        program: Program | None = None,
         outputs: ArrayLike = (),
         owns: bool = False,
     ) -> None:
@@ -48,13 +49,11 @@ class System(Evaluator):
         super().__init__(
             laws,
             values,
-            interpreter.MACHINE,
-            evaluate=laws.value_code.address("evaluate") if laws.lowered.graph.calls else 0,
+            call_function=laws.value_code.address("evaluate") if laws.lowered.graph.calls else 0,
             program=program,
-            single=np.zeros(tape.size),
+            is_single=np.zeros(tape.size, bool),
             outputs=outputs,
             state_size=laws.lowered.state_size,
-            output_count=np.size(outputs),
         )
         self.tape, self.function = tape, code.address("observe")
         self._interpret = code.function("interpret", 3)
@@ -66,7 +65,7 @@ class System(Evaluator):
         wanted = tape.graph.needed_by(slots)
         wanted[tape.first_constant :][: len(laws.memory)] = True
         tape.differentiate(wanted)
-        system = cls(laws.private(), tape, interpreter.library(), owns=True)
+        system = cls(laws.private(), tape, library(*FUNCTIONS), owns=True)
         system.values[: laws.lowered.state_size] = laws.initial_state()
         return system
 
@@ -74,13 +73,13 @@ class System(Evaluator):
     def evaluator(self) -> Evaluator:
         return self
 
-    def compute(self, program: Record, amounts: ArrayLike = ()) -> np.ndarray:
+    def compute(self, program: Program, amounts: ArrayLike = ()) -> np.ndarray:
         """Runs a program of the tape, with new `amounts` in the slots from the first species on.
 
         The result is the system's own array of cells, which the next call overwrites.
         """
         self.values[FIRST_SPECIES : FIRST_SPECIES + np.size(amounts)] = amounts
-        self._interpret(self.record.address, program.address, 0)
+        self._interpret(self.address, program.address, 0)
         self.check()
         return self.values
 
@@ -136,7 +135,7 @@ class System(Evaluator):
     def _outputs_at(self, number: int, cell: int, value: float) -> np.ndarray:
         call = self.laws.lowered.graph.calls[number]
         self.values[cell] = value
-        self._calls[number]["inputs"][0] = 0  # or the function would overlook a changed constant
+        self.calls[number].inputs[0] = 0  # or the function would overlook a changed constant
         self.evaluate(np.array([call.head], np.int32))
         return self.values[call.head + 1 :][: call.outputs].copy()
 

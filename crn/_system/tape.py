@@ -9,12 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crn._jit.records import Layout, Record
+from crn._jit.records import Indices, Record
 from crn._lowering.graph import GIVEN, SUM, Nodes
 from crn._lowering.indexing import spans
 from crn._lowering.lowered import Lowered
@@ -35,9 +35,13 @@ BLANKS = tuple(Expr("slot", (), n) for n in range(4))
 LEVEL, OPCODE, RESULT, ARGUMENTS = 0, 1, 2, slice(3, 6)
 _LEVELS_PER_NODE = 2**20
 
-# Part n is the rows from `starts[n]` to `starts[n + 1]`. Each row has four `cells`, its result
-# first, and `ends` tells where its run of one opcode ends. `inputs` are read and never written.
-PROGRAM = Layout(int32s="starts opcodes ends cells inputs", sizes="row_count input_count")
+
+class Program(Record):
+    starts: Indices  # the first row of each part
+    opcodes: Indices
+    ends: Indices  # for each row, where its run of one opcode ends
+    cells: Annotated[Indices, 4]  # its result and its arguments
+    inputs: Indices  # the cells that are read and never written
 
 
 class Edges(NamedTuple):
@@ -146,7 +150,7 @@ class Tape:
 
     def program(
         self, chosen: np.ndarray, any_order: bool = False, results: Sequence[int] | np.ndarray = ()
-    ) -> Record:
+    ) -> Program:
         """One part, which computes a mask of cells. `results` are the cells that its caller reads:
         any that it does not compute count among its inputs."""
         rows = self.rows[self._computing(chosen)]
@@ -154,11 +158,11 @@ class Tape:
             rows[(rows[:, OPCODE] == SUM) & (rows[:, 4] >= _LONG), OPCODE] = LONG_SUM
         return self._program(rows, np.array([0, len(rows)]), np.array(results, int))
 
-    def program_for(self, cells: ArrayLike) -> Record:
+    def program_for(self, cells: ArrayLike) -> Program:
         """One part, which computes some cells from the state."""
         return self.program(self.graph.needed_by(cells))
 
-    def programs(self, parts: np.ndarray, cells: np.ndarray, count: int) -> Record:
+    def programs(self, parts: np.ndarray, cells: np.ndarray, count: int) -> Program:
         """`count` parts, from pairs of a part and a cell that it computes."""
         row_of = np.full(self.size, -1)
         row_of[self.rows[:, RESULT]] = np.arange(len(self.rows))
@@ -171,7 +175,7 @@ class Tape:
         """A mask of rows, from a mask of cells that may be older than the latest."""
         return np.append(chosen, False)[np.minimum(self.rows[:, RESULT], len(chosen))]
 
-    def _program(self, rows: np.ndarray, starts: np.ndarray, results: np.ndarray) -> Record:
+    def _program(self, rows: np.ndarray, starts: np.ndarray, results: np.ndarray) -> Program:
         breaks = np.zeros(len(rows) + 1, bool)
         breaks[1:-1] = rows[1:, OPCODE] != rows[:-1, OPCODE]
         breaks[starts] = True
@@ -182,15 +186,12 @@ class Tape:
         given = (self.graph.template == GIVEN) & (np.diff(self.graph.operand_start) > 0)
         read[np.flatnonzero(given)] = False  # functions' outputs, and draws
         inputs = np.flatnonzero(read)
-        return Record(
-            PROGRAM,
+        return Program(
             starts=starts,
             opcodes=rows[:, OPCODE],
             ends=np.flatnonzero(breaks)[np.cumsum(breaks[:-1])],
             cells=rows[:, RESULT:],
             inputs=inputs,
-            row_count=len(rows),
-            input_count=len(inputs),
         )
 
     def _add_nodes(self, template: Expr, slots: np.ndarray) -> None:

@@ -15,6 +15,7 @@ from support.workers import noted_workers
 
 import crn
 from crn._solvers.leaping import fallback
+from crn._solvers.ssa.lanes import Lockstep
 
 # Exact runs of these would take from minutes to years, so a test that ends has also leapt.
 ENZYME = """
@@ -209,9 +210,9 @@ def test_a_run_that_changes_kernels_depends_only_on_its_seed_and_number(extra, m
         alone = run(text, [3, 10], range(number, number + 1))
         assert np.array_equal(alone["P"][0], whole["P"][number, [30, 100]])
         # The quota of exact firings is raised when a run comes back from leaping.
-        record = workers[-1].record
-        assert record["unrolled"] == (not extra)
-        assert record["quota"][0] > record["haste"] * fallback._FIRST_QUOTA
+        exact = [each.record.fallback for each in workers if "fallback" in each.record.fields][-1]
+        assert isinstance(exact.kernel, Lockstep) == (not extra)
+        assert exact.quota > exact.speedup * fallback._FIRST_QUOTA
 
 
 def test_the_error_shrinks_with_rtol():

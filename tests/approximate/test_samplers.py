@@ -8,8 +8,10 @@ from scipy import stats
 from support.distributions import FALSE_ALARM, Z, assert_distribution, assert_follows
 
 from crn._jit import jit
+from crn._jit.arrays import Array
+from crn._jit.frontend import call
 from crn._jit.ir import Module
-from crn._jit.values import FLOAT, INT, POINTER, VOID, Array
+from crn._jit.values import FLOAT, INT, POINTER, VOID
 from crn._solvers.random import samplers
 from crn._solvers.random.generator import seed_key
 
@@ -19,13 +21,11 @@ DRAWS = 200_000
 @cache
 def library():
     module = Module()
-    samplers.define(module)
     for name in ("poisson", "heads", "normal"):
         with module.function(f"fill_{name}", VOID, POINTER, POINTER) as builder:
             stream, numbers = builder.parameters[0], Array(builder.parameters[1], FLOAT)
-            draw = getattr(samplers.Stream(Array(stream, INT)), name)
             with builder.range(0, DRAWS) as n:
-                numbers[n] = draw(numbers[n])
+                numbers[n] = call(builder, getattr(samplers, name), Array(stream, INT), numbers[n])
     return jit.load(str(module))
 
 

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 from crn._jit import jit
+from crn._jit.arrays import Array
+from crn._jit.frontend import call, library
 from crn._jit.ir import Module
-from crn._jit.values import FLOAT, INT, POINTER, VOID, Array
-from crn._solvers.random.generator import Generator, negative_log
+from crn._jit.records import Ints
+from crn._jit.values import FLOAT, INT, POINTER, VOID
+from crn._solvers.random.generator import bits, negative_log
 
 MASK = 2**64 - 1
 
@@ -25,15 +28,15 @@ def xoshiro256_plus_plus(s):
         s[3] = rotate(s[3], 45)
 
 
+def fill_with_bits(words: Ints) -> None:
+    for n in range(4, 24):
+        words[n] = bits(words)
+
+
 def test_the_generator_is_xoshiro():
-    module = Module()
-    with module.function("fill", VOID, POINTER) as builder:
-        words = Array(builder.parameters[0], INT)
-        generator = Generator([words[n] for n in range(4)])
-        for n in range(20):
-            words[n] = generator.bits()
-    words = np.arange(1, 21, dtype=np.uint64)
-    jit.load(str(module)).function("fill", 1)(words.ctypes.data)
+    words = np.arange(1, 25, dtype=np.uint64)
+    library(fill_with_bits).function("fill_with_bits", 1)(words.ctypes.data)
+    words = words[4:]
     twin = xoshiro256_plus_plus([1, 2, 3, 4])
     assert words[0] == (5 << 23) + 1
     assert words.tolist() == [next(twin) for _ in range(20)]
@@ -45,7 +48,7 @@ def test_the_logarithm_is_right_to_rounding(lanes):
     with module.function("fill", VOID, POINTER, INT) as builder:
         numbers = Array(builder.parameters[0], FLOAT)
         with builder.range(0, builder.parameters[1], lanes) as n:
-            numbers[n] = negative_log(numbers.load(n, lanes))
+            numbers[n] = call(builder, negative_log, numbers.load(n, lanes))
     small = np.geomspace(2.0**-53, 0.9, 4000)
     x = np.concatenate([small, 1 - small, np.linspace(0.01, 0.99, 4000)])
     logs = x.copy()

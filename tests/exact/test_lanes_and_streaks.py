@@ -41,7 +41,7 @@ REMEMBERING = MIXED + "X[2] -> X[0], k = f[1]"
 
 def is_unrolled(net, method="direct"):
     plan = net._planner.plan(method)
-    return isinstance(plan.method(plan.laws.constants), choice.Unrolled)
+    return isinstance(plan.method(plan.laws.constants), choice.LockstepMethod)
 
 
 @every_exact_method
@@ -109,7 +109,7 @@ def test_a_branch_that_fails_in_one_lane_names_its_run():
 
 
 def made_streaks(worker):
-    return worker.record["proposed"].any()
+    return worker.record.queue.proposed.any()
 
 
 @pytest.mark.parametrize("size", [3, 40, 5000])

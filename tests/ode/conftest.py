@@ -1,7 +1,8 @@
 import pytest
 
 import crn
-from crn._solvers.ode import markowitz, worker
+from crn._solvers.ode import worker
+from crn._solvers.ode.linear import markowitz
 
 # Without it a simple model is solved in so few steps that the solver never changes its method.
 STIFF = "\nparameter stiff = 0\nstiff' = 1e6 * (1 - stiff)"

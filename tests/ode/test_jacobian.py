@@ -8,10 +8,11 @@ from support.webs import three_levels
 
 import crn
 import webworld
+from crn._jit.frontend import library
 from crn._model.operators import UNARY_FUNCTIONS
 from crn._solvers.ode.equations import equations_of
-from crn._solvers.ode.kernel import kernel
-from crn._solvers.ode.memory import newton_record
+from crn._solvers.ode.linear import jacobian
+from crn._solvers.ode.memory import implicit_method, kernel, solver
 from crn._system.system import System
 
 LAWS = [
@@ -38,11 +39,13 @@ class Solver:
 
     def jacobian(self, x):
         self.derivative(x)
-        chain, newton = self.equations.chain, newton_record(self.equations)
-        arguments = self.system.record, self.equations.tape.partials, newton
-        kernel().function("jacobian", 3)(*(each.address for each in arguments))
+        chain, own = self.equations.chain, implicit_method(self.equations).jacobian
+        unused = dict.fromkeys(("job", "run", "for_events"))
+        settings = {"rtol": 1, "atol": 1, "follows_units": False, "stiff_limit": 1, "state": ()}
+        ode = solver(self.equations, self.system, None, observer=self.system, **unused, **settings)
+        library(jacobian.compute).function("compute", 2)(own.address, ode.rhs.address)
         matrix = np.zeros((len(x), len(x)))
-        matrix[chain.rows, chain.columns] = newton["entries"][chain.entries]
+        matrix[chain.rows, chain.columns] = own.entries[chain.entries]
         return matrix
 
 

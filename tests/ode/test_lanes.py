@@ -26,7 +26,7 @@ def test_a_run_is_the_same_in_a_lane(model, atol, monkeypatch):
     values, settings = np.geomspace(0.1, 10, 21), {"method": "ode", "atol": atol, "points": 41}
     workers = noted_workers(monkeypatch)
     together = crn.simulate(net, 20, per_run={"k": values}, workers=1, **settings)
-    assert workers[0]._lanes[1]["registers"].any(), "no run went into a lane"
+    assert workers[0]._in_lanes[1].step.terms.any(), "no run went into a lane"
     for run, k in enumerate(values):
         alone = crn.simulate(net, 20, values={"k": k}, **settings)
         for name in alone.names:

@@ -93,14 +93,16 @@ def test_a_stiff_problem(solve):
 def test_the_fixture_solves_both_with_and_without_implicit_steps(solve, request, monkeypatch):
     workers = noted_workers(monkeypatch)
     solve("species X = 1\nX -> 0, k = 1", 1)
-    assert workers[0].record["is_stiff"] == (request.node.callspec.params["solve"] == "implicit")
+    assert workers[0].solver.switching.is_stiff == (
+        request.node.callspec.params["solve"] == "implicit"
+    )
 
 
 def test_a_stiff_problem_by_iteration(by_iteration, monkeypatch):
     workers = noted_workers(monkeypatch)
     result = crn.simulate(crn.parse(ROBERTSON), 1e11, points=2, method="ode", atol=1e-20)
     assert_allclose([result[name][0, -1] for name in "ABC"], ROBERTSON_END, rtol=1e-4)
-    assert workers[0]._newton["basis"].any(), "no Krylov vector was made"
+    assert workers[0].solver.bdf.krylov.basis.any(), "no Krylov vector was made"
 
 
 @pytest.mark.parametrize("linear_algebra", ["direct", "iterative"])
@@ -194,7 +196,7 @@ def test_a_new_model_compiles_nothing(monkeypatch):
     net = crn.parse(text.format("1e6 * cosh(Y - Y)", "atan(Y) * 0 + 1"))
     result = crn.simulate(net, 2, method="ode")
     assert result["Y"][0, -1] == pytest.approx(0.75)
-    assert "BDF" in result.provenance["solver"] and workers[0].record["is_stiff"]
+    assert "BDF" in result.provenance["solver"] and workers[0].solver.switching.is_stiff
 
 
 def test_a_trajectory_for_the_analyses_stops_quietly():

@@ -1,76 +1,90 @@
-"""Writes the code for lists of entries that grow as needed, and for a binary heap in one."""
+"""Lists of pending entries that grow as needed. One can also serve as a binary heap by time."""
 
-from crn._jit.ir import Module
-from crn._jit.records import View
-from crn._jit.values import FLOAT, INT, POINTER, VOID, Array, Value
-from crn._solvers.events.layout import AGENDA, DUE, FULL, LISTS, MOST_PENDING_NUMBERS
+from __future__ import annotations
+
+import ctypes
+
+import numpy as np
+
+from crn._jit.arrays import Array
+from crn._jit.intrinsics import intrinsic, unlikely
+from crn._jit.ir import Builder
+from crn._jit.records import Floats, Record
+from crn._jit.values import FLOAT, POINTER, VOID, Value
+from crn._solvers.state import DUE
+
+_MOST_NUMBERS = 2**27
 
 
-def define(module: Module) -> None:
-    module.declarations["realloc"] = "declare ptr @realloc(ptr, i64)\ndeclare void @free(ptr)"
-    with module.function("release", VOID, POINTER) as builder:
-        for name in LISTS:
-            address = getattr(View(AGENDA, builder.parameters[0]), f"{name}_address").value
-            builder.call("free", VOID, address.to_pointer())
+@intrinsic
+def _floats_at(builder: Builder, address: Value) -> Array:
+    return Array(address.to_pointer(), FLOAT)
 
 
-class List:
-    def __init__(self, agenda: View, name: str, stride: Value | int) -> None:
-        self._agenda, self._builder, self._stride = agenda, agenda.pointer.builder, stride
-        self._address = getattr(agenda, f"{name}_address")
-        self._room, self.length = getattr(agenda, f"{name}_room"), getattr(agenda, f"{name}_length")
+@intrinsic
+def _reallocate(builder: Builder, address: Value, size: Value) -> Value:
+    builder.module.declarations["realloc"] = "declare ptr @realloc(ptr, i64)"
+    return builder.call("realloc", POINTER, address.to_pointer(), size).to_int()
 
-    def __getitem__(self, position: Value | int) -> Array:
-        return Array(self._address.value.to_pointer(), FLOAT).at(position * self._stride)
 
-    def append(self) -> Array:
-        """A new last entry. If there is no room for one, the function returns."""
-        builder, length = self._builder, self.length.value
-        with builder.when(length == self._room.value, likely=False):
-            room = 2 * length + 16
-            old = self._address.value.to_pointer()
-            moved = builder.variable(builder.constant(0, INT))
-            with builder.when(room * self._stride <= MOST_PENDING_NUMBERS):
-                size = room * self._stride * 8
-                moved.value = builder.call("realloc", POINTER, old, size).to_int()
-            with builder.when(moved.value == 0):
-                self._agenda.outcome.value = FULL
-                builder.give()
-            self._address.value, self._room.value = moved.value, room
-        self.length.value = length + 1
-        return self[length]
+@intrinsic
+def _free(builder: Builder, address: Value) -> None:
+    builder.module.declarations["free"] = "declare void @free(ptr)"
+    builder.call("free", VOID, address.to_pointer())
 
-    def copy(self, source: Array, target: Array) -> None:
-        with self._builder.range(0, self._stride) as n:
-            target[n] = source[n]
 
-    def remove(self, position: Value) -> None:
+class Entries(Record):
+    width: int
+    memory: int = 0
+    length: int = 0
+    room: int = 0
+
+    def __getitem__(self, position: int) -> Floats:
+        return _floats_at(self.memory)[position * self.width :][: self.width]
+
+    def grow(self) -> bool:
+        """Add a last entry, and return whether there was room for it."""
+        if unlikely(self.length == self.room):
+            room = 2 * self.length + 16
+            if room * self.width > _MOST_NUMBERS:
+                return False
+            if not (moved := _reallocate(self.memory, room * self.width * 8)):
+                return False
+            self.memory, self.room = moved, room
+        self.length += 1
+        return True
+
+    def remove(self, position: int) -> None:
         """The others keep their order."""
-        self.length.value -= 1
-        with self._builder.range(position, self.length.value) as n:
-            self.copy(self[n + 1], self[n])
+        self.length -= 1
+        for n in range(position, self.length):
+            self[n][:] = self[n + 1]
 
-    def push(self, due: Value) -> Array:
-        """As a heap: the place for an entry with this time."""
-        self.append()
-        hole = self._builder.variable(self.length.value - 1)
-        with self._builder.loop() as rise:
-            rise.leave_if(hole.value == 0)
-            parent = (hole.value - 1) >> 1
-            rise.leave_if(self[parent][DUE] <= due)
-            self.copy(self[parent], self[hole.value])
-            hole.value = parent
-        return self[hole.value]
+    def place_in_heap(self, due: float) -> Floats:
+        """After `grow`, return the entry to fill for this time."""
+        hole = self.length - 1
+        while hole > 0 and self[(hole - 1) >> 1][DUE] > due:
+            self[hole][:] = self[(hole - 1) >> 1]
+            hole = (hole - 1) >> 1
+        return self[hole]
 
-    def pop(self) -> None:
-        """As a heap: remove the first entry."""
-        self.length.value = length = self.length.value - 1
-        last, hole = self[length], self._builder.variable(self._builder.constant(0, INT))
-        with self._builder.loop() as sink:
-            left = 2 * hole.value + 1
-            sink.leave_if(left >= length)
-            child = left + (self[left + 1][DUE] < self[left][DUE]).to_int()
-            sink.leave_if(self[child][DUE] >= last[DUE])
-            self.copy(self[child], self[hole.value])
-            hole.value = child
-        self.copy(last, self[hole.value])
+    def pop_from_heap(self) -> None:
+        self.length -= 1
+        last, hole = self[self.length], 0
+        while (left := 2 * hole + 1) < self.length:
+            child = left + (self[left + 1][DUE] < self[left][DUE])
+            if self[child][DUE] >= last[DUE]:
+                break
+            self[hole][:] = self[child]
+            hole = child
+        self[hole][:] = last
+
+    def drained(self) -> np.ndarray:
+        """In Python, remove and return all entries."""
+        numbers = ctypes.cast(self.memory, ctypes.POINTER(ctypes.c_double))
+        shape, self.length = (self.length, self.width), 0
+        return np.ctypeslib.as_array(numbers, shape).copy()
+
+
+def release(entries: Entries) -> None:
+    _free(entries.memory)

@@ -20,7 +20,7 @@ from crn._lowering.lowered import Lowered
 from crn._lowering.primitives import JUMPING, PRIMITIVES
 from crn._model.expr import Expr
 from crn._model.operators import ARITHMETIC, KEEPS_SIGN, LINEAR
-from crn._solvers.leaping.layout import FACTORS
+from crn._solvers.leaping.records import FACTORS
 
 # Bits that describe a slot. Something reads it; it is evaluated; it is differentiated; it is an
 # input; it is a sharp one; or it enters a formula that is bounded over each step.

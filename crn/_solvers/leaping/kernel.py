@@ -12,218 +12,187 @@ and rounding firings and not amounts, follow M. Rathinam, L. R. Petzold, Y. Cao 
 J. Chem. Phys. 119, 12784 (2003).
 """
 
-import math
+from math import inf
 
-from crn._jit.ir import Module
-from crn._jit.values import BOOL, POINTER, VOID, Array, Value
+from crn._jit.frontend import compiled
+from crn._jit.intrinsics import unlikely
+from crn._jit.records import Floats
 from crn._limits import EXACT_COUNT
 from crn._lowering.lowered import FIRST_SPECIES
-from crn._solvers.job import OVERFLOW, UNDECIDED, WORKING
-from crn._solvers.kernel_code import record_point
+from crn._solvers.events.records import Agenda
 from crn._solvers.leaping import (
+    active_set,
     bridge,
     fallback,
     partition,
     rates,
-    roster,
     rounding,
     step,
     step_size,
 )
 from crn._solvers.leaping.factoring import DEFERRED, READ
-from crn._solvers.leaping.layout import (
-    EXACT,
-    LEAPING,
-    NEW_RUN,
-    PARTS,
-    RESTART,
-    Code,
-    part,
-)
-from crn._solvers.random import samplers
-from crn._solvers.random.generator import stream_start
+from crn._solvers.leaping.records import Leaping, as_count
+from crn._solvers.random import generator
+from crn._solvers.run import ARRIVED, IDLE, OVERFLOW, UNDECIDED, UNDER_WAY, WORKING
 
-_LONGEST_CRAWL = 100_000
+_MOST_TINY_STEPS = 100_000
 # Each stretch of leaps has a random stream of its own, whose purpose counts down from here.
 _PURPOSE = -2
 
 
-def source() -> str:
-    module = Module()
-    samplers.define(module)
-    for name, (write, returns, parameters) in PARTS.items():
-        with module.function(name, returns, POINTER, *parameters, attributes="noinline") as builder:
-            write(*builder.parameters)
-    with module.function("advance", VOID, POINTER) as builder, builder.loop() as loop:
-        code = Code(builder.parameters[0])
-        loop.leave_if(code.budget.value <= 0)
-        code.budget.value -= 1
-        phases = {
-            NEW_RUN: lambda: _new_run(code),
-            RESTART: lambda: _restart(code),
-            LEAPING: lambda: _step(code),
-            EXACT: lambda: fallback.run_guest(code),
-        }
-        builder.switch(code.phase.value, phases)
-    return str(module)
+def advance(kernel: Leaping) -> None:
+    job, run, exact = kernel.job, kernel.run, kernel.fallback
+    while job.budget > 0:
+        job.budget -= 1
+        if run.phase == UNDER_WAY:
+            _step(kernel)
+        elif run.phase == ARRIVED:
+            _start_leaping(kernel)
+        elif exact and run.phase == fallback.EXACT:
+            fallback.run_exactly(kernel, exact)
+        elif exact:
+            fallback.hand_back(kernel, exact)
+        elif run.take_next():
+            run.begin_agenda()
+            kernel.fired = 0
+        else:
+            job.halt(IDLE)
 
 
-@part()
-def _new_run(code: Code) -> None:
-    with code.builder.when(code.has_guest):
-        fallback.hand_back(code, False)
-        code.builder.give()
-    code.take_run()
-    code.fired.value, code.phase.value = 0, RESTART
+@compiled
+def _start_leaping(kernel: Leaping) -> None:
+    """Start from a whole state, with nothing remembered."""
+    run, batch, history = kernel.run, kernel.job.batch, kernel.history
+    generator.start(kernel.stream, batch.key, batch.runs[run.row], _PURPOSE - kernel.firings_made)
+    for slot, amount in enumerate(run.state):
+        kernel.rounding.whole[slot] = amount
+        history.spread[slot] = history.pushed[slot] = kernel.partition.ends_steps_until[slot] = 0
+    active_set.clear(kernel)
+    kernel.partition.unknowns.length = kernel.jumps.final_route = 0
+    history.span = history.long_span = history.next_length = kernel.steps = kernel.tiny_steps = 0
+    kernel.began, kernel.stop = run.now, -inf if kernel.job.agenda else inf
+    history.last_length, run.phase = inf, UNDER_WAY
+    if kernel.fallback:
+        kernel.fallback.credit = fallback.FIRST_CREDIT
 
 
-@part()
-def _restart(code: Code) -> None:
-    """Start leaping from a whole state, with nothing remembered."""
-    builder, purpose = code.builder, _PURPOSE - code.firings_made
-    code.random.start(stream_start(code.key, code.runs[code.run.value], purpose))
-    with builder.range(0, code.state_size) as slot:
-        code.whole[slot] = code.values[slot]
-        code.spread[slot] = code.pushed[slot] = code.spoils[slot] = 0
-    roster.forget(code)
-    code.unknowns_count.value = code.crawl.value = 0
-    code.span.value = code.long_span.value = code.trial.value = code.ender.value = 0
-    code.stop.value = code.has_agenda.choose(-math.inf, math.inf)
-    code.previous.value, code.phase.value = math.inf, LEAPING
-    fallback.open_account(code)
+@compiled
+def _step(kernel: Leaping) -> None:
+    agenda, exact, fired = kernel.job.agenda, kernel.fallback, kernel.fired
+    kernel.evaluate_all(kernel.evaluator, kernel.catalogue.always, len(kernel.catalogue.always))
+    if agenda and unlikely(_is_event_due(kernel, agenda)):
+        _process_events(kernel, agenda)
+        return
+    active_set.refresh(kernel)
+    if unlikely((status := rates.linearise(kernel)) != WORKING):
+        if not rounding.make_whole(kernel):  # only a state that could really occur counts
+            kernel.job.halt(status, kernel.job.culprit)
+        return
+    step.learn(kernel)
+    partition.take_survey(kernel)
+    fallback.reckon_cost(kernel)
+    if kernel.steps == 0:
+        kernel.history.next_length = 2 * kernel.cost / kernel.rates.total
+    room = kernel.stop - kernel.run.now
+    planned = step_size.choose(kernel, room)
+    if kernel.fires_singly and rounding.pay(kernel, kernel.partition.jumping):
+        rounding.make_whole(kernel)
+        return
+    length = step.draw(kernel, planned)
+    end = kernel.stop if length >= room else kernel.run.now + length
+    if not (_moves_on(kernel, end) and _record_outputs(kernel, length, end)):
+        return
+    if unlikely(length >= room) and kernel.averages and agenda and end >= agenda.next_event:
+        _commit_sample(kernel, length, end)
+    else:
+        step.commit(kernel, length, end)
+    if kernel.jumps.final_route >= 0:
+        _fire_final(kernel, kernel.jumps.final_route)
+    kernel.steps, kernel.run.fired = kernel.steps + 1, kernel.firings_made
+    if _overflows(kernel, kernel.values) or kernel.job.status != WORKING:
+        return
+    if exact and fallback.is_spent(kernel, exact, kernel.fired - fired):
+        rounding.make_whole(kernel)
+        fallback.hand_back(kernel, exact)
 
 
-@part()
-def _step(code: Code) -> None:
-    builder, fired = code.builder, code.fired.value
-    code.compute(code.evaluate_all, "always")
-    _leave_for_events(code)
-    roster.refresh(code)
-    status = rates.linearise(code)
-    with builder.when(status != WORKING, likely=False):
-        # Only a state that could really occur counts.
-        with builder.when(~rounding.settle(code)):
-            code.status.value, code.budget.value = status, 0
-        builder.give()
-    step.learn(code)
-    partition.survey(code)
-    fallback.reckon_cost(code)
-    with builder.when(code.steps.value == 0):
-        code.trial.value = 2 * code.cost.value / code.flow.value
-    room = code.stop.value - code.now
-    planned = step_size.choose(code, room)
-    with builder.when(code.single), builder.when(rounding.pay(code, "jumping")):
-        rounding.settle(code)
-        builder.give()
-    length = step.draw(code, planned)
-    end = (length >= room).choose(code.stop.value, code.now + length)
-    _watch_clock(code, end)
-    with builder.when(code.whole_counts == 0):
-        _watch_scarcity(code, end)
-    _record_outputs(code, length, end)
-    meets_event = code.number(0, BOOL)
-    with builder.when((length >= room) & (code.averages != 0)):
-        meets_event.value = end >= code.schedule.next_event.value
-    with builder.when(meets_event.value, likely=False):
-        _commit_sample(code, length, end)
-    with builder.when(~meets_event.value):
-        step.commit(code, length, end)
-    with builder.when(code.ender.value >= 0):
-        _fire_ender(code, code.ender.value)
-    _overflows(code, code.values)
-    code.steps.value += 1
-    with builder.when(fallback.is_spent(code, code.fired.value - fired)):
-        rounding.settle(code)
-        fallback.hand_back(code, True)
+def _is_event_due(kernel: Leaping, agenda: Agenda) -> bool:
+    watched = enumerate(kernel.catalogue.watched)
+    has_changed = any(kernel.values[node] != agenda.truth[n] for n, node in watched)
+    return has_changed or kernel.run.now >= kernel.stop
 
 
-def _leave_for_events(code: Code) -> None:
-    builder = code.builder
-    due = builder.variable(code.now >= code.stop.value)
-    with builder.range(0, code.watched_count) as n:
-        due.value |= code.values[code.watched[n]] != code.schedule.truth[n]
-    with builder.when(due.value, likely=False):
-        # Whole counts do not pass between two numbers, but time and rate rules do.
-        rounding.settle(code)
-        with builder.when(~code.process_events(code.firings_made, code.ender.value < 0)):
-            code.phase.value = NEW_RUN
-        with builder.range(0, code.state_size) as slot:
-            code.whole[slot] = code.values[slot]
-        code.stop.value, code.previous.value = code.schedule.next_due.value, math.inf
-        builder.give()
+def _process_events(kernel: Leaping, agenda: Agenda) -> None:
+    # Whole counts do not pass between two numbers, but time and rate rules do.
+    rounding.make_whole(kernel)
+    kernel.run.process_events(agenda, is_smooth=kernel.jumps.final_route < 0)
+    kernel.rounding.whole[: len(kernel.run.state)] = kernel.run.state
+    kernel.stop, kernel.history.last_length = agenda.next_due, inf
 
 
-def _commit_sample(code: Code, length: Value, end: Value) -> None:
+def _commit_sample(kernel: Leaping, length: float, end: float) -> None:
     """A step leaves fast species at their means, but an event must see their fluctuations."""
-    fired = bridge.draw(code, end, length)
-    code.fired.value += fired
-    with code.each("variables") as slot:
-        code.values[slot] = code.whole[slot] = code.sample[slot]
-    with code.each("leapt") as route:
-        code.owed[route] = 0
+    fired = bridge.draw(kernel, end, length)
+    kernel.fired += fired
+    for slot in kernel.variables:
+        kernel.values[slot] = kernel.rounding.whole[slot] = kernel.bridge.sample[slot]
+    for route in kernel.partition.leapt:
+        kernel.rounding.owed[route] = 0
 
 
-def _fire_ender(code: Code, route: Value) -> None:
-    with code.builder.when((code.traits[route] & DEFERRED) != 0):
-        rounding.settle(code)
-        code.tell_agenda("hand_over", code.channel[route])
-        code.stop.value = code.schedule.next_due.value
-    with code.effects(route) as (slot, _):
-        busy = 4 * code.usage[route] > code.traffic[slot]
-        code.spoils[slot] = (busy & (code.jolts[route] == 0)).choose(code.steps.value + 8, 0)
-    for state in (code.whole, code.values):
-        code.fire(state, route, 1)
-    code.fired.value += 1
+def _fire_final(kernel: Leaping, route: int) -> None:
+    routes, own, agenda = kernel.routes, kernel.partition, kernel.job.agenda
+    if agenda and routes.traits[route] & DEFERRED:
+        rounding.make_whole(kernel)
+        kernel.run.hand_over(routes.channel[route])
+        kernel.stop = agenda.next_due
+    for slot, _ in routes.effects(route):
+        is_busy = 4 * kernel.history.usage[route] > kernel.survey.traffic[slot]
+        own.ends_steps_until[slot] = (
+            kernel.steps + 8 if is_busy and not own.shifts_total[route] else 0
+        )
+    routes.fire(kernel.rounding.whole, route, 1)
+    routes.fire(kernel.values, route, 1)
+    kernel.fired += 1
 
 
-def _adopt(code: Code, state: Array) -> None:
-    with code.builder.range(0, code.state_size) as slot:
-        code.values[slot] = state[slot]
+@compiled
+def _overflows(kernel: Leaping, state: Floats) -> bool:
+    for slot in kernel.variables:
+        if unlikely(not state[slot] < EXACT_COUNT) and kernel.is_species(slot):
+            kernel.run.state[:] = state
+            kernel.job.halt(OVERFLOW)
+            return True
+    return False
 
 
-@part(POINTER, returns=BOOL)
-def _overflows(code: Code, state: Array) -> Value:
-    builder = code.builder
-    with (
-        code.each("variables") as slot,
-        builder.when(code.is_species(slot) & ~(state[slot] < EXACT_COUNT), likely=False),
-    ):
-        _adopt(code, state)
-        code.halt(OVERFLOW)
-        builder.give(builder.constant(1, BOOL))
-    return builder.constant(0, BOOL)
+def _record_outputs(kernel: Leaping, length: float, end: float) -> bool:
+    """Return whether the run goes on."""
+    run, times, sample = kernel.run, kernel.job.batch.times, kernel.bridge.sample
+    while unlikely(times[run.point] < end):
+        run.fired = as_count(kernel.fired + bridge.draw(kernel, times[run.point], length))
+        if _overflows(kernel, sample):
+            return False
+        run.record(sample)
+        if run.point == len(times):
+            run.state[:] = sample
+            run.end()
+            return False
+    return True
 
 
-def _record_outputs(code: Code, length: Value, end: Value) -> None:
-    """Returns from the step if the run is over."""
-    builder = code.builder
-    with builder.loop() as loop:
-        point = code.point.value
-        loop.leave_if(code.times[point] >= end, likely=True)
-        fired = bridge.draw(code, code.times[point], length)
-        with builder.when(_overflows(code, code.sample), likely=False):
-            builder.give()
-        record_point(code, code.sample, code.run.value, point)
-        code.point.value = point + 1
-        with builder.when(point + 1 == code.points):
-            _adopt(code, code.sample)
-            code.fired.value, code.phase.value = code.fired.value + fired, NEW_RUN
-            code.end_run(code.firings_made)
-            builder.give()
-
-
-def _watch_clock(code: Code, end: Value) -> None:
-    crawls = end - code.now <= 4 * step_size.tick(code.now)
-    code.crawl.value = crawls.choose(code.crawl.value + 1, 0)
-    with code.builder.when(code.crawl.value > _LONGEST_CRAWL, likely=False):
-        code.halt(UNDECIDED)
-        code.builder.give()
-
-
-def _watch_scarcity(code: Code, end: Value) -> None:
-    """Of the time `covered` by all runs, a species that is read was near 0 for `scarce`."""
-    duration = end.least(code.times[code.points - 1]) - code.now
-    code.covered.value += duration
-    with code.builder.range(FIRST_SPECIES, code.species_end) as slot:
-        scarce = (code.values[slot] < rates.OVERSHOOT) & ((code.roles[slot] & READ) != 0)
-        code.scarce[slot] += (scarce & (code.diffusion[slot] > 0)).choose(duration, 0)
+def _moves_on(kernel: Leaping, end: float) -> bool:
+    """Halt a run whose clock stands all but still, and watch for counts near 0."""
+    now, times = kernel.run.now, kernel.job.batch.times
+    kernel.tiny_steps = kernel.tiny_steps + 1 if end - now <= 4 * step_size.tick(now) else 0
+    if unlikely(kernel.tiny_steps > _MOST_TINY_STEPS):
+        kernel.job.halt(UNDECIDED)
+        return False
+    if not kernel.has_counts:
+        duration = min(end, times[len(times) - 1]) - now
+        kernel.covered += duration
+        for slot in range(FIRST_SPECIES, kernel.catalogue.species_end):
+            is_scarce = kernel.values[slot] < rates.OVERSHOOT and kernel.has_role(slot, READ)
+            if is_scarce and kernel.survey.diffusion[slot] > 0:
+                kernel.scarce[slot] += duration
+    return True

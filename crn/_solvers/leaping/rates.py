@@ -1,124 +1,116 @@
 """Works out each listed route's rate and its derivatives, at the start of a step."""
 
-import math
-import operator
-from functools import reduce
+from math import inf, isfinite, prod
 
-from crn._jit.values import BOOL, INT, Array, Value
+from crn._jit.frontend import compiled
+from crn._jit.intrinsics import unlikely, where
+from crn._jit.records import Floats
 from crn._lowering.graph import ONE_SLOT
-from crn._solvers.job import BAD_RATE, NO_BRANCH, WORKING
-from crn._solvers.leaping import roster
-from crn._solvers.leaping.layout import FACTORS, Code, part
+from crn._solvers.leaping import active_set
+from crn._solvers.leaping.records import FACTORS, Leaping
 from crn._solvers.leaping.routes import DEAD_END
+from crn._solvers.run import BAD_RATE, NO_BRANCH, WORKING
 
 # The Langevin equation's noise may carry an amount this far past the zero of a law such as K - X.
 OVERSHOOT = 10
 
 
-@part(returns=INT)
-def linearise(code: Code) -> Value:
-    """Gives `WORKING`, or a fault and its channel as `culprit`.
-
-    A rate is `strength` times the factors, and also `scale` times the coefficient. `slopes` are
-    its derivatives by the factors.
-    """
-    builder, flow = code.builder, code.number()
-    code.compute(code.evaluate_all, "needed")
-    code.compute(code.differentiate, "varying", code.partials.pointer)
-    _chain_rule(code)
-    with code.each("variables") as slot:
-        code.touchy[slot] = 0
-    with code.each("listed") as route:
-        node, factors = code.coefficient[route], code.factors_of(route)
-        amounts = [code.values[slot] for slot in factors]
-        product, law = reduce(operator.mul, amounts), builder.variable(code.values[node])
-        reacts, total = code.reacts(route), code.values[code.pool_total[route]]
-        share = builder.variable((total > 0).choose(1 / total, 0))
-        sound = (abs(law.value) < math.inf) & ((law.value >= 0) | ~reacts)
-        with builder.when(~sound, likely=False):
-            _fail_if(code, (product != 0) & ~_is_overshoot(code, node), BAD_RATE, route)
-            law.value = share.value = 0
-            absent = factors[-1]
-            for slot, amount in zip(factors[-2::-1], amounts[-2::-1], strict=True):
-                absent = (amount == 0).choose(slot, absent)
-            code.touchy[absent] = 1
-        with builder.when(code.branch[route] >= 0):
-            share.value *= _share_of_branch(code, route, law.value * product * share.value)
-        code.share[route], code.scale[route] = share.value, share.value * product
-        code.strength[route] = strength = share.value * law.value
-        code.rate[route] = rate = strength * product
+@compiled
+def linearise(kernel: Leaping) -> int:
+    """Return `WORKING`, or a fault whose channel is the job's `culprit`."""
+    rates, routes, active, total = kernel.rates, kernel.routes, kernel.active, 0.0
+    kernel.evaluate_all(kernel.evaluator, active.needed.items, active.needed.length)
+    varying = active.varying
+    kernel.differentiate(kernel.evaluator, varying.items, varying.length, rates.partials)
+    _apply_chain_rule(kernel)
+    for slot in kernel.variables:
+        kernel.partition.is_critical[slot] = False
+    for route in kernel.listed:
+        amounts = [kernel.values[slot] for slot in routes.factors[route]]
+        product, law = prod(amounts), kernel.values[routes.coefficient[route]]
+        pool = kernel.values[routes.pool_total[route]]
+        share = where(pool > 0, 1 / pool, 0)
+        if unlikely(not isfinite(law) or (law < 0 and routes.is_reaction(route))):
+            if product != 0 and not _is_overshoot(kernel, routes.coefficient[route]):
+                kernel.job.culprit = routes.channel[route]
+                return BAD_RATE
+            law = share = 0.0
+            kernel.partition.is_critical[_first_absent(kernel, route)] = True
+        if routes.branch[route] >= 0:
+            if unlikely(_has_no_product(kernel, route)):
+                if law * product * share > 0:
+                    kernel.job.culprit = routes.channel[route]
+                    return NO_BRANCH
+                for slot in routes.factors[route]:
+                    kernel.partition.is_critical[slot] = True
+                share *= 0
+            else:
+                share *= _share_of_branch(kernel, route)
+        rates.share[route], rates.per_coefficient[route] = share, share * product
+        rates.per_factors[route] = per_factors = share * law
+        rates.rate[route] = rate = per_factors * product
         for n in range(FACTORS):
-            code.slopes[route * FACTORS + n] = reduce(
-                operator.mul, amounts[:n] + amounts[n + 1 :], strength
-            )
-        flow.value += reacts.choose(abs(rate), 0)
-        with builder.when(strength > 0):
-            roster.wake_products(code, route)
-    code.flow.value = flow.value
-    return builder.constant(WORKING, INT)
+            rates.slopes[route, n] = prod(amounts[:n] + amounts[n + 1 :], start=per_factors)
+        total += where(routes.is_reaction(route), abs(rate), 0)
+        if per_factors > 0:
+            active_set.wake_products(kernel, route)
+    rates.total = total
+    return WORKING
 
 
-def _fail_if(code: Code, condition: Value, status: int, route: Value) -> None:
-    with code.builder.when(condition, likely=False):
-        code.culprit.value = code.channel[route]
-        code.builder.give(code.builder.constant(status, INT))
-
-
-def _share_of_branch(code: Code, route: Value, rate: Value) -> Value:
-    weight, total = code.weight[route], code.branch_totals[code.branch[route]]
-    unusable = ~(total < math.inf) | ((weight == DEAD_END) & (total == 0))
-    _fail_if(code, unusable & (rate > 0), NO_BRANCH, route)
-    share = (total > 0).choose(code.values[weight.greatest(0)] / total, 0)
-    with code.builder.when(unusable, likely=False):
-        for slot in code.factors_of(route):
-            code.touchy[slot] = 1
-    return unusable.choose(0, (weight < 0).choose((total == 0).to_float(), share))
-
-
-@part(INT, returns=BOOL)
-def _is_overshoot(code: Code, node: Value) -> Value:
-    best = code.builder.variable(code.values[node])
-    with code.gradient(node) as (slot, slope), code.builder.when(code.is_species(slot)):
-        best.value += OVERSHOOT * code.grain[slot] * abs(slope)
-    excused = (code.whole_counts == 0) & (code.fired.value != 0)
-    return excused & (code.values[node] < 0) & (best.value > 0)
-
-
-@part()
-def _chain_rule(code: Code) -> None:
-    """Give each node a sparse gradient. `marks` tells where a variable last had an entry."""
-    builder, end = code.builder, code.builder.variable(code.state_size)
-    with code.each("variables") as slot:
-        code.marks[slot] = ONE_SLOT
-    with code.each("varying") as node:
-        code.row_start[node] = first = end.value
-        has_room = first + code.state_size <= code.entry_room
-        with (
-            builder.when(has_room),
-            builder.row(code.operand_start, node) as n,
-            code.gradient(code.operands[n]) as (slot, inner),
-        ):
-            with builder.when(code.marks[slot] < first):
-                code.marks[slot] = entry = end.value
-                code.entry_slots[entry], code.entry_slopes[entry] = slot, 0
-                end.value = entry + 1
-            # An infinite slope, as of sqrt(X) at 0, is of no use.
-            slope = code.partials[n] * inner
-            code.entry_slopes[code.marks[slot]] += (abs(slope) < math.inf).choose(slope, 0)
-        code.row_end[node] = end.value
-
-
-def along(code: Code, node: Value, change: Array) -> Value:
-    """How much a node changes, to first order, with a change of the variables."""
-    total = code.number()
-    with code.gradient(node) as (slot, slope):
-        total.value += slope * change[slot]
-    return total.value
-
-
-def response(code: Code, route: Value, change: Array) -> Value:
-    """The same for a route's rate."""
-    total = code.scale[route] * along(code, code.coefficient[route], change)
-    for n, slot in enumerate(code.factors_of(route)):
-        total += code.slopes[route * FACTORS + n] * change[slot]
+def response(kernel: Leaping, route: int, change: Floats) -> float:
+    """Return how much a route's rate changes, to first order, with a change of the variables."""
+    rates, routes = kernel.rates, kernel.routes
+    total = rates.per_coefficient[route] * rates.along(routes.coefficient[route], change)
+    for slot, slope in zip(routes.factors[route], rates.slopes[route], strict=True):
+        total += slope * change[slot]
     return total
+
+
+def _first_absent(kernel: Leaping, route: int) -> int:
+    for slot in kernel.routes.factors[route]:
+        if kernel.values[slot] == 0:
+            break
+    return slot
+
+
+def _has_no_product(kernel: Leaping, route: int) -> bool:
+    total = kernel.active.branch_totals[kernel.routes.branch[route]]
+    return not total < inf or (kernel.routes.weight[route] == DEAD_END and total == 0)
+
+
+def _share_of_branch(kernel: Leaping, route: int) -> float:
+    total = kernel.active.branch_totals[kernel.routes.branch[route]]
+    if (weight := kernel.routes.weight[route]) < 0:
+        return float(total == 0)
+    return kernel.values[weight] / total if total > 0 else 0.0
+
+
+@compiled
+def _is_overshoot(kernel: Leaping, node: int) -> bool:
+    best = kernel.values[node]
+    for slot, slope in kernel.rates.gradient(node):
+        if kernel.is_species(slot):
+            best += OVERSHOOT * kernel.catalogue.grain[slot] * abs(slope)
+    return not kernel.has_counts and kernel.fired != 0 and kernel.values[node] < 0 < best
+
+
+@compiled
+def _apply_chain_rule(kernel: Leaping) -> None:
+    """Give each varying node a sparse gradient, for as long as there is room."""
+    rates, nodes, end = kernel.rates, kernel.evaluator, len(kernel.run.state)
+    for slot in kernel.variables:
+        rates.last_entry[slot] = ONE_SLOT
+    for node in kernel.active.varying:
+        rates.row_start[node] = first = end
+        if first + len(kernel.run.state) <= len(rates.entry_slots):
+            for n in range(nodes.operand_start[node], nodes.operand_start[node + 1]):
+                for slot, inner in rates.gradient(nodes.operands[n]):
+                    if rates.last_entry[slot] < first:
+                        rates.last_entry[slot] = end
+                        rates.entry_slots[end], rates.entry_slopes[end] = slot, 0
+                        end += 1
+                    # An infinite slope, as of sqrt(X) at 0, is of no use.
+                    slope = rates.partials[n] * inner
+                    rates.entry_slopes[rates.last_entry[slot]] += where(isfinite(slope), slope, 0)
+        rates.row_end[node] = end

@@ -3,17 +3,19 @@
 The rates are taken as linear in the variables, and the noise as a steady force. The mean
 displacement over the stretch then solves a linear equation, which is approximated by an L-stable
 Rosenbrock method of third order. Noise that enters a fast variable is thereby passed on to the
-slow ones that it drives. Without `implicit` the matrix is left out, and this is Heun's method.
+slow ones that it drives. In an explicit step the matrix is left out, which is Heun's method.
 
 Firings are what is solved for, and amounts follow from them, so every conservation law holds.
 """
 
-import math
 from itertools import pairwise
+from math import inf
 
-from crn._jit.values import BOOL, FLOAT, INT, POINTER, Array, Value
+from crn._jit.frontend import compiled
+from crn._jit.intrinsics import lanes, where
+from crn._jit.records import Floats
 from crn._solvers.leaping import rates
-from crn._solvers.leaping.layout import AVERAGED, FACTORS, LANES, RARE, Code, part
+from crn._solvers.leaping.records import AVERAGED, LANES, RARE, Leaping
 
 GAMMA = 0.4358665215084590
 # The mean displacement is these times W, W² and W³ times the force, where W is the inverse matrix.
@@ -23,136 +25,137 @@ _TO_MEAN = GAMMA, 0.5 - GAMMA - _LAST, _LAST
 _TO_END = [(a - b) / GAMMA for a, b in pairwise((*_TO_MEAN, 0))]
 
 
-def stride(code: Code) -> Value:
-    return (code.unknowns_count.value + (LANES - 1)) & -LANES
+def _row_width(kernel: Leaping) -> int:
+    return (kernel.partition.unknowns.length + (LANES - 1)) & -LANES
 
 
-def _inertia(code: Code, slot: Value, length: Value) -> Value:
-    """An averaged species stays at its mean even in a stretch that is too short for `settling`."""
-    share = (length / code.settling.value).greatest(1e-9).least(1)
-    return (code.kind[slot] == AVERAGED).choose(share, 1)
+def _inertia(kernel: Leaping, slot: int, length: float) -> float:
+    """An averaged species stays at its mean even in a stretch too short for it to relax."""
+    share = min(max(length / kernel.partition.relaxation_time, 1e-9), 1)
+    return where(kernel.partition.kind[slot] == AVERAGED, share, 1)
 
 
-@part(FLOAT, FLOAT, returns=FLOAT)
-def factorise(code: Code, length: Value, gamma: Value) -> Value:
-    """Factorise I - γ length J into `matrix` and `lower`, which have a row for each cause.
-
-    Gives the strain from modes that an implicit step would wrongly damp.
-    """
-    builder, width = code.builder, stride(code)
-    with builder.range(0, code.unknowns_count.value * width, LANES) as n:
-        code.matrix[n] = code.lower[n] = builder.constant(0, FLOAT.times(LANES))
-    with builder.range(0, code.unknowns_count.value) as n:
-        code.matrix[n * width + n] = _inertia(code, code.unknowns[n], length)
-    with builder.when(code.unknowns_count.value > 0), code.each("leapt") as route:
-
-        def add(cause: Value, slope: Value) -> None:
-            with builder.when(code.place[cause] >= 0):
-                row, size = code.matrix.at(code.place[cause] * width), gamma * length * slope
-                with code.effects(route) as (slot, change), builder.when(code.place[slot] >= 0):
-                    row[code.place[slot]] -= size * change
-
-        for n, slot in enumerate(code.factors_of(route)):
-            add(slot, code.slopes[route * FACTORS + n])
-        with code.gradient(code.coefficient[route]) as (slot, slope):
-            add(slot, code.scale[route] * slope)
-    return _eliminate(code)
+@compiled
+def factorise(kernel: Leaping, length: float, gamma: float) -> float:
+    """Factorise I - γ length J, and return the error ratio of the modes that it wrongly damps."""
+    matrix, partition, width = kernel.matrix, kernel.partition, _row_width(kernel)
+    for n in range(0, partition.unknowns.length * width, LANES):
+        matrix.upper[lanes(n, LANES)] = matrix.lower[lanes(n, LANES)] = 0
+    for n, slot in enumerate(partition.unknowns):
+        matrix.upper[n * width + n] = _inertia(kernel, slot, length)
+    if partition.unknowns.length > 0:
+        for route in partition.leapt:
+            factors, slopes = kernel.routes.factors[route], kernel.rates.slopes[route]
+            for cause, slope in zip(factors, slopes, strict=True):
+                _add_slope(kernel, route, cause, gamma * length * slope)
+            for cause, slope in kernel.rates.gradient(kernel.routes.coefficient[route]):
+                slope *= kernel.rates.per_coefficient[route]
+                _add_slope(kernel, route, cause, gamma * length * slope)
+    return _eliminate(kernel)
 
 
-def _eliminate(code: Code) -> Value:
-    """Fastest variable first. Each pivot then tells how its variable relaxes once the
-    faster ones have settled. A pivot below 1 is growth. One that rises on the way closes a loop of
-    negative feedback, which may oscillate."""
-    builder, size, width = code.builder, code.unknowns_count.value, stride(code)
-    strain, done = code.number(), code.vector
-    with builder.range(0, size) as n:
-        code.lowest[n], done[n] = math.inf, 0
-    with builder.range(0, size) as turn:
-        chosen, largest = code.number(0, INT), code.number(-math.inf)
-        with builder.range(0, size) as n, builder.when(done[n] == 0):
-            diagonal = code.matrix[n * width + n]
-            code.lowest[n] = code.lowest[n].least(diagonal)
-            better = ~(diagonal <= largest.value)
-            chosen.value = better.choose(n, chosen.value)
-            largest.value = better.choose(diagonal, largest.value)
-        at, pivot = chosen.value, largest.value
-        done[at], lowest = 1, code.lowest[at].greatest(1)
-        code.settled[code.unknowns[at]] = 1 - 1 / pivot.greatest(1)
+def _add_slope(kernel: Leaping, route: int, cause: int, size: float) -> None:
+    place = kernel.partition.place
+    if place[cause] >= 0:
+        row = kernel.matrix.upper[place[cause] * _row_width(kernel) :]
+        for slot, change in kernel.routes.effects(route):
+            if place[slot] >= 0:
+                row[place[slot]] -= size * change
+
+
+def _eliminate(kernel: Leaping) -> float:
+    """Take the fastest variable first. Each pivot then tells how its variable relaxes once the
+    faster ones have. A pivot below 1 is growth. One that rises on the way closes a loop of negative
+    feedback, which may oscillate."""
+    matrix, size, width = kernel.matrix, kernel.partition.unknowns.length, _row_width(kernel)
+    worst, is_done = 0.0, matrix.vector
+    matrix.lowest[:size], is_done[:size] = inf, 0
+    for turn in range(size):
+        at, pivot = 0, -inf
+        for n in range(size):
+            if not is_done[n]:
+                diagonal = matrix.upper[n * width + n]
+                matrix.lowest[n] = min(matrix.lowest[n], diagonal)
+                at, pivot = (
+                    where(diagonal <= pivot, at, n),
+                    where(diagonal <= pivot, pivot, diagonal),
+                )
+        is_done[at], lowest = 1, max(matrix.lowest[at], 1)
+        matrix.relaxed[kernel.partition.unknowns.items[at]] = 1 - 1 / max(pivot, 1)
         damping = (1 - 1 / lowest) * (1 - 1 / lowest)
-        feedback = (pivot / lowest - 1) / (code.tolerance + damping * damping / 2)
-        strain.value = strain.value.greatest(feedback).greatest(
-            (1 - pivot) / (4 * GAMMA * code.tolerance)
-        )
-        top, code.order[turn], code.reciprocals[at] = code.matrix.at(at * width), at, 1 / pivot
+        feedback = (pivot / lowest - 1) / (kernel.rtol + damping * damping / 2)
+        worst = max(worst, feedback, (1 - pivot) / (4 * GAMMA * kernel.rtol))
+        top, matrix.order[turn], matrix.reciprocals[at] = matrix.upper[at * width :], at, 1 / pivot
         top[at] = 0
-        with builder.range(0, size) as other:
-            row = code.matrix.at(other * width)
-            with builder.when((done[other] == 0) & (row[at] != 0)):
-                code.lower[other * width + at] = multiple = row[at] * code.reciprocals[at]
-                _subtract(code, row, top, multiple)
+        for other in range(size):
+            row = matrix.upper[other * width :]
+            if not is_done[other] and row[at] != 0:
+                matrix.lower[other * width + at] = multiple = row[at] * matrix.reciprocals[at]
+                _subtract(row, top, multiple, width)
                 row[at] = 0
-    return strain.value
+    return worst
 
 
-def _subtract(code: Code, target: Array, row: Array, multiple: Value) -> None:
-    with code.builder.range(0, stride(code), LANES) as n:
-        target[n] = target.load(n, LANES) - row.load(n, LANES) * multiple
+def _subtract(target: Floats, row: Floats, multiple: float, width: int) -> None:
+    for n in range(0, width, LANES):
+        target[lanes(n, LANES)] -= row[lanes(n, LANES)] * multiple
 
 
-@part()
-def solve(code: Code) -> None:
+@compiled
+def solve(kernel: Leaping) -> None:
     """Multiply `vector` by the inverse. Rounding would spoil an explicit one if J is very stiff."""
-    size, width = code.unknowns_count.value, stride(code)
-    with code.builder.range(0, size) as turn:
-        at = code.order[turn]
-        known = code.vector[at] * code.reciprocals[at]
-        _subtract(code, code.vector, code.matrix.at(at * width), known)
-        code.vector[at] = known
-    with code.builder.range(0, size) as turn:
-        at = code.order[size - 1 - turn]
-        _subtract(code, code.vector, code.lower.at(at * width), code.vector[at])
+    matrix, vector, width = kernel.matrix, kernel.matrix.vector, _row_width(kernel)
+    order = matrix.order[: kernel.partition.unknowns.length]
+    for at in order:
+        known = vector[at] * matrix.reciprocals[at]
+        _subtract(vector, matrix.upper[at * width :], known, width)
+        vector[at] = known
+    for at in reversed(order):
+        _subtract(vector, matrix.lower[at * width :], vector[at], width)
 
 
-@part(FLOAT, POINTER, BOOL)
-def leap(code: Code, length: Value, extents: Array, trapezoidal: Value) -> None:
+@compiled
+def take_leap(kernel: Leaping, length: float, extents: Floats, is_trapezoidal: bool) -> None:
     """Fill `extents` for the leapt routes, and the `mean` and `end` displacement of the variables.
 
-    The variables start `offset` from where the rates were taken. Single firings add `shift` to
-    them, and each route fires `noise` more than its rate says. The trapezoidal rule, for which γ
-    is 1/2, keeps the variance of a fast variable, but is slow to forget its start.
+    The trapezoidal rule, for which γ is 1/2, keeps the variance of a fast variable, but is slow to
+    forget its start.
     """
-    builder, displaced = code.builder, code.number(0, BOOL)
-    with code.each("variables") as slot:
-        code.force[slot] = code.shift[slot]
-        displaced.value |= code.offset[slot] != 0
-    recency = (length / code.previous.value).least(2)
-    with code.each("leapt") as route:
-        rate = builder.variable(code.rate[route] + code.defect[route] * recency)
-        with builder.when(displaced.value):
-            rate.value += rates.response(code, route, code.offset)
-        extents[route] = extent = rate.value * length + code.noise[route]
-        code.fire(code.force, route, extent)
-    with code.each("variables") as slot:
-        code.end[slot] = force = (code.kind[slot] == RARE).choose(0, code.force[slot])
-        code.mean[slot] = force / 2
-    with builder.range(0, code.unknowns_count.value) as n:
-        slot = code.unknowns[n]
-        code.vector[n], code.mean[slot], code.end[slot] = code.force[slot], 0, 0
-    for stage, (to_mean, to_end) in enumerate(zip(_TO_MEAN, _TO_END, strict=True)):
-        with builder.when(~trapezoidal | builder.constant(stage == 0, BOOL)):
-            solve(code)
-            with builder.range(0, code.unknowns_count.value) as n:
-                slot, solved = code.unknowns[n], code.vector[n]
-                code.mean[slot] += trapezoidal.choose(0.5, to_mean) * solved
-                code.end[slot] += to_end * solved
-                code.vector[n] = solved * _inertia(code, slot, length)
-    with code.each("leapt") as route:
-        extents[route] += length * rates.response(code, route, code.mean)
+    leap, partition, vector = kernel.leap, kernel.partition, kernel.matrix.vector
+    is_displaced, recency = False, min(length / kernel.history.last_length, 2)
+    for slot in kernel.variables:
+        leap.force[slot] = leap.shift[slot]
+        is_displaced |= leap.offset[slot] != 0
+    for route in partition.leapt:
+        rate = kernel.rates.rate[route] + kernel.history.defect[route] * recency
+        if is_displaced:
+            rate += rates.response(kernel, route, leap.offset)
+        extents[route] = extent = rate * length + leap.noise[route]
+        kernel.routes.fire(leap.force, route, extent)
+    for slot in kernel.variables:
+        leap.end[slot] = force = where(partition.kind[slot] == RARE, 0, leap.force[slot])
+        leap.mean[slot] = force / 2
+    for n, slot in enumerate(partition.unknowns):
+        vector[n], leap.mean[slot], leap.end[slot] = leap.force[slot], 0, 0
+    for to_mean, to_end in zip(_TO_MEAN, _TO_END, strict=True):
+        solve(kernel)
+        for n, slot in enumerate(partition.unknowns):
+            leap.mean[slot] += (0.5 if is_trapezoidal else to_mean) * vector[n]
+            leap.end[slot] += to_end * vector[n]
+            vector[n] *= _inertia(kernel, slot, length)
+        if is_trapezoidal:
+            break
+    for route in partition.leapt:
+        extents[route] += length * rates.response(kernel, route, leap.mean)
 
 
-@part(FLOAT)
-def predict(code: Code, length: Value) -> None:
-    """The leap without noise, into `expected`."""
-    with code.each("leapt") as route:
-        code.noise[route] = 0
-    leap(code, length, code.expected, False)
+@compiled
+def predict(kernel: Leaping, length: float) -> float:
+    """Factorise, and put the leap without noise in `expected`. Return the matrix's error ratio."""
+    ratio = factorise(kernel, length, GAMMA)
+    for slot in kernel.variables:
+        kernel.leap.shift[slot] = kernel.history.pushed[slot] * length
+    for route in kernel.partition.leapt:
+        kernel.leap.noise[route] = 0
+    take_leap(kernel, length, kernel.leap.expected, False)
+    return ratio

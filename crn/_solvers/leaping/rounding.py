@@ -5,80 +5,89 @@ and the fraction that is left is `owed` until later, so rounding adds no noise a
 `values` includes what is owed. Each route's `dither` decides which way it would be rounded.
 """
 
-from crn._jit.values import BOOL, INT, POINTER, Array, Value
+from numpy import floor
+
+from crn._jit.frontend import compiled
+from crn._jit.records import Floats, IndexList, Ints
 from crn._lowering.lowered import FIRST_SPECIES
-from crn._solvers.leaping.layout import RARE, Code, part
-from crn._solvers.random.samplers import Stream, floor
+from crn._solvers.leaping.records import RARE, Leaping
+from crn._solvers.random.generator import uniform
 
-_PATIENCE, _MOST_REPAIRS = 200, 1_000_000
-
-
-def rounds(code: Code, route: Value) -> Value:
-    return (code.whole_counts != 0) & (code.reacts(route))
+_REPAIRS_BY_LEAPS, _MOST_REPAIRS = 200, 1_000_000
 
 
-@part(POINTER)
-def add_owed(code: Code, amounts: Array) -> None:
-    with code.each("variables") as slot:
-        amounts[slot] = code.whole[slot]
-    with code.each("leapt") as route:
-        code.fire(amounts, route, code.owed[route])
+def is_rounded(kernel: Leaping, route: int) -> bool:
+    return kernel.has_counts and kernel.routes.is_reaction(route)
 
 
-def pay(code: Code, routes: str) -> Value:
-    """Round what the routes of a list owe. Gives whether there was anything."""
-    paid = code.number(0, BOOL)
-    with code.each(routes) as route, code.builder.when(code.owed[route] != 0):
-        extent = floor(code.owed[route] + code.dither[route])
-        code.fire(code.whole, route, extent)
-        code.fired.value += extent
-        code.owed[route] = 0
-        paid.value |= True
-    return paid.value
+@compiled
+def add_owed(kernel: Leaping, amounts: Floats) -> None:
+    for slot in kernel.variables:
+        amounts[slot] = kernel.rounding.whole[slot]
+    for route in kernel.partition.leapt:
+        kernel.routes.fire(amounts, route, kernel.rounding.owed[route])
 
 
-@part(returns=BOOL)
-def settle(code: Code) -> Value:
-    """Make the state whole. Gives whether that changed it."""
-    pay(code, "leapt")
-    repair(code, code.whole, code.stream.pointer, False)
-    changed = code.number(0, BOOL)
-    with code.builder.range(FIRST_SPECIES, code.species_end) as slot:
-        changed.value |= code.values[slot] != code.whole[slot]
-        code.values[slot] = code.whole[slot]
-    return changed.value
+@compiled
+def pay(kernel: Leaping, routes: IndexList) -> bool:
+    """Round what some routes owe, and return whether there was anything."""
+    rounding, has_paid = kernel.rounding, False
+    for route in routes:
+        if rounding.owed[route] != 0:
+            extent = floor(rounding.owed[route] + rounding.dither[route])
+            kernel.routes.fire(rounding.whole, route, extent)
+            kernel.fired += extent
+            rounding.owed[route], has_paid = 0, True
+    return has_paid
 
 
-@part(POINTER, POINTER, BOOL)
-def repair(code: Code, state: Array, words: Array, only_rare: Value) -> None:
+@compiled
+def make_whole(kernel: Leaping) -> bool:
+    """Round the state, and return whether that changed it."""
+    whole, has_changed = kernel.rounding.whole, False
+    pay(kernel, kernel.partition.leapt)
+    repair(kernel, whole, kernel.stream)
+    for slot in range(FIRST_SPECIES, kernel.catalogue.species_end):
+        has_changed |= kernel.values[slot] != whole[slot]
+        kernel.values[slot] = whole[slot]
+    kernel.run.fired = kernel.firings_made
+    return has_changed
+
+
+@compiled
+def repair(kernel: Leaping, state: Floats, stream: Ints, only_rare: bool = False) -> None:
     """While a species is below 0, take back a firing that used it up, so conservation laws hold.
 
     That may leave another species short. The shortfall then wanders until it meets an individual.
     """
-    builder, random = code.builder, Stream(Array(words.pointer, INT))
-    with builder.range(0, _MOST_REPAIRS) as tries:
-        found = code.number(-1, INT)
-        with code.each("variables") as slot:
-            matters = code.is_species(slot) & (~only_rare | (code.kind[slot] == RARE))
-            found.value = (matters & (state[slot] < 0)).choose(slot, found.value)
-        short = found.value
-        with builder.when(short < 0):
-            builder.give()
-        total, chosen, per_firing = code.number(), code.number(-1, INT), code.number()
+    for tries in range(_MOST_REPAIRS):
+        short = -1
+        for slot in kernel.variables:
+            if state[slot] < 0 and kernel.is_species(slot):
+                short = short if only_rare and kernel.partition.kind[slot] != RARE else slot
+        if short < 0:
+            return
         # A jump really happened, so only a last resort takes one back.
-        resort = (tries > _PATIENCE).choose(tries.to_float() / _PATIENCE, 0)
-        with code.each("listed") as route, code.effects(route) as (slot, change):
-            taken = code.taken[route]
-            uses = (change < 0) | (change * taken < 0)
-            weight = (
-                abs(taken) * uses.choose(1, 1e-6) + resort * code.usage[route] * code.span.value
-            )
-            with builder.when((slot == short) & (change != 0) & (weight > 0)):
-                total.value += weight
-                with builder.when(random.uniform() * total.value < weight):
-                    chosen.value, per_firing.value = route, change
-        with builder.when(chosen.value >= 0):
-            needed = -state[short] / abs(per_firing.value)
-            extent = (code.whole_counts != 0).choose(-floor(-needed), needed)
-            code.fire(state, chosen.value, (per_firing.value < 0).choose(-extent, extent))
-            state[short] = (code.whole_counts != 0).choose(state[short], 0)
+        resort = tries / _REPAIRS_BY_LEAPS if tries > _REPAIRS_BY_LEAPS else 0.0
+        route, change = _draw_consumer(kernel, short, resort, stream)
+        if route >= 0:
+            needed = -state[short] / abs(change)
+            extent = -floor(-needed) if kernel.has_counts else needed
+            kernel.routes.fire(state, route, -extent if change < 0 else extent)
+            if not kernel.has_counts:
+                state[short] = 0
+
+
+def _draw_consumer(kernel: Leaping, short: int, resort: float, stream: Ints) -> tuple[int, float]:
+    """Return a route that changes a species, or -1, and the change of one firing."""
+    history, total, chosen = kernel.history, 0.0, (-1, 0.0)
+    for route in kernel.listed:
+        for slot, change in kernel.routes.effects(route):
+            if slot == short and change != 0:
+                taken = kernel.leap.taken[route]
+                weight = abs(taken) * (1 if change < 0 or change * taken < 0 else 1e-6)
+                weight += resort * history.usage[route] * history.span
+                if weight > 0:
+                    total += weight
+                    chosen = (route, change) if uniform(stream) * total < weight else chosen
+    return chosen

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from crn._errors import ModelError
-from crn._jit.records import Record
 from crn._limits import EXPLICIT_REACTIONS
 from crn._lowering.channels import NONE
 from crn._lowering.graph import GIVEN, ONE_SLOT, TIME_SLOT
@@ -17,16 +16,14 @@ from crn._lowering.lowered import Lowered
 from crn._lowering.routes import expand, route_counts
 from crn._solvers.leaping import factoring
 from crn._solvers.leaping.factoring import Factored, Reading
-from crn._solvers.leaping.layout import FACTORS, KERNEL, ROUTES
+from crn._solvers.leaping.records import FACTORS, Catalogue
 
 # In place of a weight's slot: the route that is taken where all weights are 0, or a dead end.
 OTHERWISE, DEAD_END = -1, -2
-# Nodes whose derivatives do not fit in this many entries go without.
-_MOST_ENTRIES = 2**22
 
 
-def tables(lowered: Lowered) -> dict[str, Any]:
-    """They depend on no parameter or amount."""
+def tables(lowered: Lowered) -> tuple[Catalogue, np.ndarray]:
+    """Return the catalogue, and the operands of the factored laws. No parameter affects them."""
     channels, branches = lowered.channels, lowered.channels.branches
     continuous, rules = np.array([*lowered.rate_rules, (TIME_SLOT, ONE_SLOT)]).T
     watched = lowered.watched
@@ -61,8 +58,6 @@ def tables(lowered: Lowered) -> dict[str, Any]:
         **routes,
         **effects,
         **lists,
-        **{f"{name}_count": len(slots) for name, slots in lists.items()},
-        "factors": routes["factors"].ravel(),
         "traits": factoring.BOUNDED * bounded
         + factoring.WEIGHED * weighed
         + factoring.TIMED * timed
@@ -70,20 +65,13 @@ def tables(lowered: Lowered) -> dict[str, Any]:
         + factoring.DEFERRED * deferred,
         "roles": roles,
         "grain": _grain(effects, roles),
-        "operand_start": nodes.operand_start,
-        "operands": nodes.operands,
-        "entry_room": lowered.state_size * 2
-        + min(_MOST_ENTRIES, lowered.state_size * int(np.sum(roles & factoring.SMOOTH != 0))),
-        "stale_weights": int((reading.timed & reading.computed)[branches.weights].any()),
-        "slot_count": len(nodes.template),
+        "has_stale_weights": (reading.timed & reading.computed)[branches.weights].any(),
         "species_end": lowered.species.stop,
         "branch_start": branches.start,
         "branch_weights": branches.weights,
         "branch_species": branches.species,
-        "branch_count": len(branches.start) - 1,
     }
-    catalogue = Record(ROUTES, **{name: fields.pop(name) for name in ROUTES.kinds})
-    return {"catalogue": catalogue, **{k: KERNEL.converted(k, v) for k, v in fields.items()}}
+    return Catalogue(**fields), nodes.operands
 
 
 def _routes(lowered: Lowered, factored: Factored, rules: np.ndarray) -> dict[str, Any]:
@@ -109,11 +97,9 @@ def _routes(lowered: Lowered, factored: Factored, rules: np.ndarray) -> dict[str
     rest = (branch != NONE) & (option == NONE)
     weight[rest] = np.where(product[rest] == NONE, DEAD_END, OTHERWISE)
     return {
-        "channel_count": len(counts),
         "reaction_count": len(channels.rates),
-        # What must be awake, for a channel and for a route.
-        "needs": extended(factored.factors, ONE_SLOT)[:, :-1].ravel(),
-        "gates": np.column_stack([factors[:, -1], np.where(rest, ONE_SLOT, product)]).ravel(),
+        "needs": extended(factored.factors, ONE_SLOT)[:, :-1],
+        "gates": np.column_stack([factors[:, -1], np.where(rest, ONE_SLOT, product)]),
         "first_route": np.append(0, np.cumsum(counts)),
         "channel": channel,
         "coefficient": np.concatenate([channels.rates, rules])[channel],

@@ -1,225 +1,245 @@
 """Chooses the length of a step before anything is drawn, so that the choice biases nothing.
 
-Each check gives a *strain*: what would happen in the step, as a multiple of what is allowed.
+Each check returns an *error ratio*: what would happen in the step, over what is allowed.
 """
 
-import math
+from math import inf, isnan, nextafter, prod, sqrt
 
-from crn._jit.values import FLOAT, Cell, Value
+from crn._jit.frontend import compiled
+from crn._jit.intrinsics import where
 from crn._lowering.graph import ONE_SLOT, TIME_SLOT
-from crn._solvers.leaping import partition, rates, response
+from crn._solvers.leaping import partition, response
 from crn._solvers.leaping.factoring import BOUNDED, INPUT, TIMED, WEIGHED
-from crn._solvers.leaping.layout import ABUNDANT, AVERAGED, FACTORS, RARE, Code, flag, part
-from crn._solvers.random.samplers import root
+from crn._solvers.leaping.rates import OVERSHOOT
+from crn._solvers.leaping.records import ABUNDANT, AVERAGED, RARE, Leaping
 
 # A rate is not held to a relative tolerance where the error is under this many firings.
-NEGLIGIBLE = 0.01
+_NEGLIGIBLE = 0.01
 # Nor is the target of a rate rule, where the error is under this.
 TINY = 1e-30
 _GROWTH, _SHRINKAGE, _SAFETY = 2, 1 / 4, 0.9
 _DEVIATIONS = 4
 
 
-def tick(now: Value) -> Value:
-    """The least step that moves the clock, and whose reciprocal is safely finite."""
-    later = now.builder.math("nextafter", now, now.builder.constant(math.inf))
-    return (later - now).greatest(1e-200)
+def tick(now: float) -> float:
+    """Return the least step that moves the clock, and whose reciprocal is safely finite."""
+    return max(nextafter(now, inf) - now, 1e-200)
 
 
-@part(FLOAT, returns=FLOAT)
-def choose(code: Code, room: Value) -> None:
-    """Leaves the partition, the matrix and the prediction for the step that it gives.
+def damping(kernel: Leaping, slot: int, step: float) -> float:
+    return 1 + 2 * max(kernel.survey.relaxation[slot], 0) * step
 
-    A step that would have to hold almost no firings is `careful`: all firings are then made singly
+
+def slack(kernel: Leaping, route: int) -> float:
+    """Return an error in a route's extent that does not matter."""
+    if kernel.routes.is_reaction(route):
+        return _NEGLIGIBLE
+    target = kernel.routes.change_slots[kernel.routes.change_start[route]]
+    size = abs(kernel.values[target]) + abs(kernel.leap.end[target])
+    return (
+        kernel.rtol * kernel.rtol * damping(kernel, target, kernel.partition.length) * size + TINY
+    )
+
+
+@compiled
+def choose(kernel: Leaping, room: float) -> float:
+    """Return a step's length, and leave the partition, the matrix and the prediction for it.
+
+    A step that would have to hold almost no firings is *minimal*: all firings are then made singly
     and end it, or under the Langevin equation the amounts cease to limit it.
     """
-    builder, least = code.builder, tick(code.now)
-    wanted = code.trial.value.least(4 * (abs(code.now) + 1))
-    # Weights that a function computes from time have no bounds. They may lag by a part of the run.
-    ageing = code.tolerance * (code.now - code.began.value) + code.cost.value / code.flow.value
-    wanted = (code.stale_weights != 0).choose(wanted.least(ageing), wanted)
-    step, code.careful.value = builder.variable(wanted.least(room)), 0
-    fewest = (code.whole_counts != 0).choose(2, 10 * code.tolerance) / code.flow.value
-    with builder.loop():
-        step.value = step.value.greatest(least)
-        strain = _try(code, step.value)
-        factor = (strain == strain).choose(_SAFETY / strain, 0).greatest(_SHRINKAGE)
-        careful, shorter = code.careful.value != 0, step.value * factor
-        with builder.when((strain <= 1) | (careful & (step.value <= least))):
-            grown = (step.value * factor.least(_GROWTH)).greatest(least)
-            code.trial.value = (step.value >= room).choose(grown.greatest(wanted), grown)
-            builder.give(step.value)
-        gives_up = ~careful & (shorter < fewest.greatest(least))
-        code.careful.value = flag(careful | gives_up)
-        step.value = gives_up.choose(step.value.least(fewest), shorter)
+    own, now, total = kernel.partition, kernel.run.now, kernel.rates.total
+    wanted = min(kernel.history.next_length, 4 * (abs(now) + 1))
+    if kernel.catalogue.has_stale_weights:  # they have no bounds, and may lag by a part of the run
+        wanted = min(wanted, kernel.rtol * (now - kernel.began) + kernel.cost / total)
+    step, least, own.is_minimal = min(wanted, room), tick(now), False
+    shortest = (2 if kernel.has_counts else 10 * kernel.rtol) / total
+    while True:
+        step = max(step, least)
+        ratio = _try(kernel, step)
+        factor = max(_SAFETY / ratio, _SHRINKAGE)
+        if ratio <= 1 or (own.is_minimal and step <= least):
+            grown = max(step * min(factor, _GROWTH), least)
+            kernel.history.next_length = max(grown, wanted) if step >= room else grown
+            return step
+        if not own.is_minimal and step * factor < max(shortest, least):
+            step, own.is_minimal = min(step, shortest), True
+        else:
+            step *= factor
 
 
-@part(FLOAT, returns=FLOAT)
-def _try(code: Code, step: Value) -> Value:
-    builder, strain = code.builder, code.number()
-    code.window.value, code.implicit.value = step, code.averages
-    with code.each("variables") as slot:
-        code.barred[slot], code.offset[slot] = 0, 0
-    with code.each("listed") as route:
-        code.jolts[route] = 0
-    with builder.loop() as loop:
-        partition.divide(code, step)
-        strain.value = response.factorise(code, step, response.GAMMA)
-        with code.each("variables") as slot:
-            code.shift[slot] = code.pushed[slot] * step
-        response.predict(code, step)
-        loop.leave_if(~partition.revise(code))
-    _check_variables(code, step, strain)
-    _check_coefficients(code, step, strain)
-    with builder.when(code.continuous_count > 1):
-        _check_rate_rules(code, step, strain)
-    with builder.when(code.givens_count > 0):
-        _check_bounds(code, step, strain)
-    return strain.value
+@compiled
+def _try(kernel: Leaping, step: float) -> float:
+    kernel.partition.length, kernel.partition.is_implicit = step, kernel.averages
+    for slot in kernel.variables:
+        kernel.partition.is_barred[slot], kernel.leap.offset[slot] = False, 0
+    for route in kernel.listed:
+        kernel.partition.shifts_total[route] = False
+    while True:
+        partition.divide(kernel)
+        worst = response.predict(kernel, step)
+        if not partition.revise(kernel):
+            break
+    for slot in kernel.variables:
+        worst = max(worst, _check_variable(kernel, slot, step))
+    worst = max(worst, _check_jumps(kernel, step), _check_coefficients(kernel, step))
+    if len(kernel.catalogue.continuous) > 1:
+        worst = max(worst, _check_rate_rules(kernel, step))
+    if len(kernel.catalogue.givens):
+        worst = max(worst, _check_bounds(kernel, step))
+    return worst
 
 
-def _note(strain: Cell, found: Value, allowed: Value) -> None:
-    ratio = (found == 0).choose(0, found / allowed)
-    strain.value = strain.value.greatest((ratio == ratio).choose(ratio, math.inf))
+def _ratio(found: float, allowed: float) -> float:
+    ratio = where(found == 0, 0, found / allowed)
+    return where(isnan(ratio), inf, ratio)
 
 
-def _variance(code: Code, slot: Value, step: Value) -> Value:
-    """Of a species' change: by its own firings, or as the last steps have shown if that is more."""
-    own = code.diffusion[slot].greatest(code.spread[slot])
-    return own * step / damping(code, slot, step)
+def _variance(kernel: Leaping, slot: int, step: float) -> float:
+    """Return that of a species' change: by its own firings, or by the last steps if more."""
+    own = max(kernel.survey.diffusion[slot], kernel.history.spread[slot])
+    return own * step / damping(kernel, slot, step)
 
 
-def damping(code: Code, slot: Value, step: Value) -> Value:
-    return 1 + 2 * code.relaxation[slot].greatest(0) * step
+def _check_variable(kernel: Leaping, slot: int, step: float) -> float:
+    """An implicit step limits the net change, and an explicit one the gains and the losses.
 
-
-def _check_variables(code: Code, step: Value, strain: Cell) -> None:
-    """An implicit step limits the net changes, and an explicit one the gains and the losses.
-
-    It leaves the latter in `force`.
+    This leaves the latter in `force`.
     """
-    builder, rtol, implicit = code.builder, code.tolerance, code.implicit.value != 0
-    with code.each("variables") as slot:
-        amount, end, kind = abs(code.values[slot]), code.end[slot], code.kind[slot]
-        is_species = code.is_species(slot)
-        limits = (kind == ABUNDANT) & (~is_species | (code.careful.value == 0))
-        gross = code.gain[slot].greatest(code.loss[slot]) * step
-        code.force[slot] = limits.choose(gross, 0)
-        with builder.when(~is_species):
-            bend = 3 * abs(end - 2 * code.mean[slot])
-            _note(strain, bend, rtol * (abs(end) + 2 * rtol * amount) + TINY)
-        with builder.when(is_species & (kind != RARE) & (code.grain[slot] > 0)):
-            # Sums of more firings than this would be rounded too coarsely.
-            _note(strain, gross, 1e12 * amount.greatest(1).least(1e3))
-        with builder.when(kind == AVERAGED):
-            _note(strain, end.greatest(0), 2 / rtol)
-        with builder.when(limits & is_species & (code.grain[slot] > 0)):
-            amount = amount.greatest(rates.OVERSHOOT)
-            # A fast species may have Poisson fluctuations, which no step's length would change.
-            poisson = _DEVIATIONS * root(code.settled[slot] * amount)
+    own, leap, rtol, worst = kernel.partition, kernel.leap, kernel.rtol, 0.0
+    amount, end, kind = abs(kernel.values[slot]), leap.end[slot], own.kind[slot]
+    limits = kind == ABUNDANT and not (kernel.is_species(slot) and own.is_minimal)
+    gross = max(kernel.survey.gain[slot], kernel.survey.loss[slot]) * step
+    leap.force[slot] = gross if limits else 0
+    if not kernel.is_species(slot):
+        bend = 3 * abs(end - 2 * leap.mean[slot])
+        return _ratio(bend, rtol * (abs(end) + 2 * rtol * amount) + TINY)
+    if kind == AVERAGED:
+        worst = _ratio(max(end, 0), 2 / rtol)
+    if kind != RARE and kernel.catalogue.grain[slot] > 0:
+        # Sums of more firings than this would be rounded too coarsely.
+        worst = max(worst, _ratio(gross, 1e12 * min(max(amount, 1), 1e3)))
+    if limits and kernel.catalogue.grain[slot] > 0:
+        amount = max(amount, OVERSHOOT)
+        # A fast species may have Poisson fluctuations, which no step's length would change.
+        poisson = _DEVIATIONS * sqrt(kernel.matrix.relaxed[slot] * amount)
+        if own.is_implicit:
             # The error of a longer step hides in the noise, unless the count is very large.
-            hidden = (rtol * amount + root(amount)).least(_DEVIATIONS * root(amount))
-            allowed = rtol * amount + implicit.choose(hidden, 0)
-            _note(strain, implicit.choose(abs(end) - poisson, gross), allowed)
-            excess = _variance(code, slot, step) - poisson * poisson / 4
-            _note(strain, excess, amount * (rtol * amount + 1))
+            hidden = min(rtol * amount + sqrt(amount), _DEVIATIONS * sqrt(amount))
+            worst = max(worst, _ratio(abs(end) - poisson, rtol * amount + hidden))
+        else:
+            worst = max(worst, _ratio(gross, rtol * amount))
+        excess = _variance(kernel, slot, step) - poisson * poisson / 4
+        worst = max(worst, _ratio(excess, amount * (rtol * amount + 1)))
+    return worst
 
 
-def _check_coefficients(code: Code, step: Value, strain: Cell) -> None:
-    builder, implicit = code.builder, code.implicit.value != 0
+def _check_jumps(kernel: Leaping, step: float) -> float:
     # The largest of many rough estimates would be too large, so this is a mean that favours it.
-    total, weight, two = code.number(), code.number(1e-300), builder.constant(2)
-    with code.each("jumping") as route:
-        square = code.lag[route] * code.usage[route] * step * step
-        total.value += square * square * square
-        # In a step with many jolts a cluster's total would seem to be fast too.
-        _note(strain, (code.jolts[route] != 0).choose(code.rate[route] * step, 0), two)
-        weight.value += square * square
-    _note(strain, root(total.value / weight.value), 12 * code.tolerance)
-    with code.each("listed") as route:
-        node, reacts = code.coefficient[route], code.reacts(route)
-        with builder.when((code.row_end[node] > code.row_start[node]) & (reacts | ~implicit)):
-            change = code.number()
-            with code.gradient(node) as (slot, slope):
-                counts = ~code.is_species(slot) | (code.careful.value == 0)
-                net = counts.choose(slope * code.end[slot], 0)
-                change.value += implicit.choose(net / 2, abs(slope) * code.force[slot])
-            allowed = code.tolerance * abs(code.rate[route]) + slack(code, route) / step
-            _note(strain, abs(change.value * code.scale[route]), allowed)
+    worst, total, weight = 0.0, 0.0, 1e-300
+    for route in kernel.partition.jumping:
+        square = kernel.history.lag[route] * kernel.history.usage[route] * step * step
+        total += square * square * square
+        weight += square * square
+        if kernel.partition.shifts_total[route]:  # if that is frequent, the total would seem fast
+            worst = max(worst, _ratio(kernel.rates.rate[route] * step, 2))
+    return max(worst, _ratio(sqrt(total / weight), 12 * kernel.rtol))
 
 
-def slack(code: Code, route: Value) -> Value:
-    """An error in a route's extent that does not matter."""
-    target = code.change_slots[code.change_start[route]]
-    size = abs(code.values[target]) + abs(code.end[target])
-    share = code.tolerance * code.tolerance * damping(code, target, code.window.value)
-    return code.reacts(route).choose(NEGLIGIBLE, share * size + TINY)
+def _check_coefficients(kernel: Leaping, step: float) -> float:
+    own, rates, worst = kernel.partition, kernel.rates, 0.0
+    for route in kernel.listed:
+        node, change = kernel.routes.coefficient[route], 0.0
+        varies = rates.row_end[node] > rates.row_start[node]
+        if varies and (kernel.routes.is_reaction(route) or not own.is_implicit):
+            for slot, slope in rates.gradient(node):
+                if not own.is_implicit:
+                    change += abs(slope) * kernel.leap.force[slot]
+                elif not (own.is_minimal and kernel.is_species(slot)):
+                    change += slope * kernel.leap.end[slot] / 2
+            allowed = kernel.rtol * abs(rates.rate[route]) + slack(kernel, route) / step
+            worst = max(worst, _ratio(abs(change * rates.per_coefficient[route]), allowed))
+    return worst
 
 
-def _check_rate_rules(code: Code, step: Value, strain: Cell) -> None:
+def _bound_nodes(kernel: Leaping) -> None:
+    kernel.bound_all(kernel.evaluator, kernel.catalogue.bounded, len(kernel.catalogue.bounded))
+
+
+def _check_rate_rules(kernel: Leaping, step: float) -> float:
     """Their targets have no natural scale, so the rules are tried at the predicted end."""
-    with code.each("givens") as slot:
-        code.low[slot] = code.high[slot] = code.values[slot]
-    with code.each("variables") as slot:
-        code.low[slot] = code.high[slot] = code.values[slot] + code.end[slot]
-    code.compute(code.bound_all, "bounded")
-    with code.each("leapt") as route, code.builder.when(~code.reacts(route)):
-        node = code.coefficient[route]
-        with code.builder.when(node != ONE_SLOT):
-            missed = code.low[node] - code.values[node] - rates.along(code, node, code.end)
-            _note(strain, root(abs(missed) * step), root(slack(code, route)))
+    end, worst = kernel.leap.end, 0.0
+    for slot in kernel.catalogue.givens:
+        kernel.low[slot] = kernel.high[slot] = kernel.values[slot]
+    for slot in kernel.variables:
+        kernel.low[slot] = kernel.high[slot] = kernel.values[slot] + end[slot]
+    _bound_nodes(kernel)
+    for route in kernel.partition.leapt:
+        node = kernel.routes.coefficient[route]
+        if not kernel.routes.is_reaction(route) and node != ONE_SLOT:
+            missed = kernel.low[node] - kernel.values[node] - kernel.rates.along(node, end)
+            worst = max(worst, _ratio(sqrt(abs(missed) * step), sqrt(slack(kernel, route))))
+    return worst
 
 
-def _check_bounds(code: Code, step: Value, strain: Cell) -> None:
+def _check_bounds(kernel: Leaping, step: float) -> float:
     """Interval arithmetic sees what derivatives miss: thresholds, pulses and triggers."""
-    builder, rtol = code.builder, code.tolerance
-    _bracket(code, step)
-    code.compute(code.bound_all, "bounded")
-    with code.each("watched") as node:
-        _note(strain, (code.low[node] != code.high[node]).to_float(), builder.constant(0.5))
-    with code.each("listed") as route:
-        traits, node = code.traits[route], code.coefficient[route]
-        with builder.when((traits & BOUNDED) != 0):
-            excess = builder.variable(code.high[node] - code.low[node])
-            with code.gradient(node) as (slot, slope), builder.when(slot != TIME_SLOT):
-                excess.value -= abs(slope) * (code.high[slot] - code.low[slot])
-            # A rare factor may be absent now and present later in the step.
-            scale = builder.variable(code.share[route])
-            for slot in code.factors_of(route):
-                scale.value *= code.values[slot].greatest(1)
-            fraction = ((traits & TIMED) != 0).choose(rtol, 4 * rtol)
-            allowed = fraction * abs(code.values[node]) + slack(code, route) / (scale.value * step)
-            with builder.when(scale.value > 0):
-                _note(strain, excess.value.greatest(0), allowed)
-            crosses = (code.low[node] < 0) & (code.rate[route] > 0) & (code.reacts(route))
-            with builder.when(crosses & (code.careful.value == 0) & (code.whole_counts != 0)):
-                strain.value = strain.value.greatest(2)
-        with builder.when((traits & WEIGHED) != 0):
-            weight, total = code.weight[route], code.branch_totals[code.branch[route]]
-            shift = (code.high[weight] - code.low[weight]) / total
-            rate = code.values[node] * code.values[code.factors[route * FACTORS]]
-            with builder.when(rate > 0):
-                _note(strain, (code.high[weight] == code.low[weight]).choose(0, shift), rtol)
-
-
-def _bracket(code: Code, step: Value) -> None:
-    builder = code.builder
-    with code.each("givens") as slot:
-        code.low[slot] = code.high[slot] = code.values[slot]
-    with code.each("variables") as slot:
-        value, end, is_species = code.values[slot], code.end[slot], code.is_species(slot)
-        code.low[slot] = code.high[slot] = value
-        # A rare species that is an input stands still, since any change in it ends the step.
-        pinned = (code.kind[slot] == RARE) & ((code.roles[slot] & INPUT) != 0)
-        # A rate rule could never cross a threshold if it had to stop a rounding error short of it.
-        still = is_species.choose(pinned | (code.careful.value != 0), abs(end) < 1e-13 * abs(value))
-        with builder.when(~still):
-            moves = (code.diffusion[slot] > 0) | (end != 0)
-            chance = moves.choose(
-                _DEVIATIONS * root(_variance(code, slot, step)) + 2 * code.grain[slot], 0
+    routes, low, high = kernel.routes, kernel.low, kernel.high
+    for slot in kernel.catalogue.givens:
+        low[slot] = high[slot] = kernel.values[slot]
+    for slot in kernel.variables:
+        low[slot], high[slot] = _bracket(kernel, slot, step)
+    low[TIME_SLOT], high[TIME_SLOT] = kernel.run.now, kernel.run.now + step
+    _bound_nodes(kernel)
+    worst = 2.0 if any(low[node] != high[node] for node in kernel.catalogue.watched) else 0.0
+    for route in kernel.listed:
+        if routes.traits[route] & BOUNDED:
+            worst = max(worst, _check_bounded_rate(kernel, route, step))
+        if routes.traits[route] & WEIGHED:
+            weight, total = routes.weight[route], kernel.active.branch_totals[routes.branch[route]]
+            rate = (
+                kernel.values[routes.coefficient[route]] * kernel.values[routes.factors[route, 0]]
             )
-            margin = is_species.choose(chance, abs(end - 2 * code.mean[slot]))
-            low = value + end.least(2 * code.mean[slot]).least(0) - margin
-            code.low[slot] = is_species.choose(low.greatest(0), low)
-            code.high[slot] = value + end.greatest(2 * code.mean[slot]).greatest(0) + margin
-    code.low[TIME_SLOT], code.high[TIME_SLOT] = code.now, code.now + step
+            if rate > 0 and high[weight] != low[weight]:
+                worst = max(worst, _ratio((high[weight] - low[weight]) / total, kernel.rtol))
+    return worst
+
+
+def _check_bounded_rate(kernel: Leaping, route: int, step: float) -> float:
+    routes, node, worst = kernel.routes, kernel.routes.coefficient[route], 0.0
+    excess = kernel.high[node] - kernel.low[node]
+    for slot, slope in kernel.rates.gradient(node):
+        if slot != TIME_SLOT:
+            excess -= abs(slope) * (kernel.high[slot] - kernel.low[slot])
+    # A rare factor may be absent now and present later in the step.
+    amounts = (max(kernel.values[slot], 1) for slot in routes.factors[route])
+    if (scale := prod(amounts, start=kernel.rates.share[route])) > 0:
+        fraction = kernel.rtol if routes.traits[route] & TIMED else 4 * kernel.rtol
+        allowed = fraction * abs(kernel.values[node]) + slack(kernel, route) / (scale * step)
+        worst = _ratio(max(excess, 0), allowed)
+    may_turn_negative = kernel.low[node] < 0 < kernel.rates.rate[route] and routes.is_reaction(
+        route
+    )
+    if may_turn_negative and kernel.has_counts and not kernel.partition.is_minimal:
+        worst = max(worst, 2)
+    return worst
+
+
+def _bracket(kernel: Leaping, slot: int, step: float) -> tuple[float, float]:
+    value, end, mean = kernel.values[slot], kernel.leap.end[slot], kernel.leap.mean[slot]
+    lowest, highest = value + min(end, 2 * mean, 0), value + max(end, 2 * mean, 0)
+    if not kernel.is_species(slot):
+        # A rate rule could never cross a threshold if it had to stop a rounding error short of it.
+        if abs(end) < 1e-13 * abs(value):
+            return value, value
+        return lowest - abs(end - 2 * mean), highest + abs(end - 2 * mean)
+    # A rare species that is an input stands still, since any change in it ends the step.
+    is_pinned = kernel.partition.kind[slot] == RARE and kernel.has_role(slot, INPUT)
+    if is_pinned or kernel.partition.is_minimal:
+        return value, value
+    margin = 0.0
+    if kernel.survey.diffusion[slot] > 0 or end != 0:
+        margin = (
+            _DEVIATIONS * sqrt(_variance(kernel, slot, step)) + 2 * kernel.catalogue.grain[slot]
+        )
+    return max(lowest - margin, 0), highest + margin

@@ -1,5 +1,5 @@
 """The deterministic method."""
 
-from crn._solvers.ode.worker import Ode, trajectory
+from crn._solvers.ode.worker import OdeMethod, trajectory
 
-__all__ = ["Ode", "trajectory"]
+__all__ = ["OdeMethod", "trajectory"]

@@ -1,46 +1,40 @@
-"""Writes the code that reads the polynomial of the last step, and records the outputs."""
+"""Reads the polynomial of the last step, and records the outputs."""
 
-from crn._jit.records import View
-from crn._jit.values import Value
+from typing import Any
+
+from crn._jit.intrinsics import where
 from crn._lowering.graph import TIME_SLOT
-from crn._solvers.ode.layout import HIGHEST_ORDER
-from crn._solvers.ode.positivity import is_error
-from crn._solvers.ode.solver_code import SolverCode, Variables
-from crn._system.interpreter import MACHINE, write_outputs
+from crn._solvers.arithmetic import horner
+from crn._solvers.ode.control.positivity import is_error
+from crn._solvers.ode.records import HIGHEST_ORDER, Solver, Step
+from crn._system.interpreter import write_outputs
 
 
-def horner(terms: list[Value], x: Value) -> Value:
-    result = terms[-1]
-    for term in reversed(terms[:-1]):
-        result = result * x + term
-    return result
+def offset(step: Step, time: float) -> float:
+    """It runs from -1 to 0 over the last step, even if that was shorter than the clock can tell."""
+    return min(max((time - step.origin - step.clock) / step.unit, -1), 0)
 
 
-def offset(code: SolverCode, time: Value) -> Value:
-    """From -1 to 0 over the last step, even if that was shorter than the clock can tell."""
-    share = (time - code.origin.value - code.clock.value) / code.unit.value
-    return share.greatest(-1).least(0)
+def terms_of(step: Step, i: Any) -> list[float]:
+    return [step.terms[k, i] for k in range(HIGHEST_ORDER + 1)]
 
 
-def without_dips(x: Value, end: Value, floor: Value) -> Value:
+def without_dips(ode: Solver, i: Any, x: float) -> float:
     """If a step ends at or above 0, no mere error on the way shows below it, or fires a trigger."""
-    return (is_error(x, floor) & (end >= 0)).choose(0, x)
+    return where(is_error(x, ode.tolerance.floors[i]) & (ode.step.terms[0, i] >= 0), 0, x)
 
 
-def interpolate(code: SolverCode, each: Variables, at: Value) -> Value:
-    terms = [each[code.terms, k] for k in range(HIGHEST_ORDER + 1)]
-    return without_dips(horner(terms, at), terms[0], each[code.floors])
+def interpolate(ode: Solver, time: float, state: Any) -> None:
+    """Write the time, and the variables at that time, into their slots."""
+    state[TIME_SLOT], at = time, offset(ode.step, time)
+    for i in ode.variables:
+        state[ode.rhs.slots[i]] = without_dips(ode, i, horner(terms_of(ode.step, i), at))
 
 
-def record_before(code: SolverCode, end: Value) -> None:
+def record_before(ode: Solver, end: float) -> None:
     """The last output time is never before `end`."""
-    with code.builder.loop() as loop:
-        time = code.times[code.point.value]
-        loop.leave_if(time >= end)
-        observer = View(MACHINE, code.observer)
-        observer.values[TIME_SLOT], at = time, offset(code, time)
-        with code.variables() as each:
-            code.scatter(observer.values, code.slots, each, interpolate(code, each, at))
-        row = code.run.value * code.points + code.point.value
-        write_outputs(observer, code.data.at(row * code.width))
-        code.point.value += 1
+    run, batch = ode.run, ode.job.batch
+    while (time := batch.times[run.point]) < end:
+        interpolate(ode, time, ode.observer.values)
+        write_outputs(ode.observer, batch.data[run.row, run.point])
+        run.count_output()

@@ -8,16 +8,15 @@ from weakref import WeakKeyDictionary, proxy
 
 import numpy as np
 
-from crn._jit.records import Record
 from crn._lowering.channels import Channels
 from crn._lowering.graph import ONE_SLOT, TIME_SLOT
 from crn._lowering.lowered import Lowered
 from crn._lowering.primitives import POWERS, PRIMITIVES
-from crn._solvers.ode.layout import NEWTON, SOLVER, WIDTH
-from crn._solvers.ode.markowitz import Pattern, plan_elimination
-from crn._solvers.ode.roots import choose_roots, cut, dependence
+from crn._solvers.ode.linear.markowitz import Pattern, plan_elimination
+from crn._solvers.ode.roots.choice import choose_roots, cut, dependence
+from crn._solvers.ode.variables import WIDTH
 from crn._system.chain_rule import Chain, plan_chain
-from crn._system.tape import Edges, Tape
+from crn._system.tape import Edges, Program, Tape
 
 # Past this many products, and some for each operand, the Jacobian is partial and preconditions.
 MOST_PRODUCTS, PRODUCTS_PER_OPERAND = 2_000_000, 4
@@ -27,7 +26,7 @@ _CALL_COST, _OUTPUT_COST = 1000, 10
 
 
 class Equations:
-    """`fields` are those of a `SOLVER` that all its copies share."""
+    """`fields` are those of the solver's records that all workers share."""
 
     def __init__(self, lowered: Lowered) -> None:
         assert lowered.rhs is not None
@@ -47,35 +46,32 @@ class Equations:
         tape.differentiate(flow)
         self._moving = flow & follows.moving
         self._blocks = self._plan_differences()
-        self.padding = padding = -len(slots) % WIDTH
+        padding = -len(slots) % WIDTH
         flow_program = tape.program(flow, any_order=True, results=outputs)
         calls = [call for call in lowered.graph.calls if flow[call.head]]
         self.outputs = [np.arange(call.outputs) + call.head + 1 for call in calls]
         self.sleeps = bool(calls) and len(slots) >= FEWEST_TO_PRUNE
         self.first_weight = tape.reserve(len(lowered.nodes.operands) * self.sleeps)
-        cost = 20 + 2 * len(slots) + flow_program["row_count"] + len(tape.edges.owners) // 2
-        self.fields = _converted(
-            SOLVER,
-            whole=tape.program(whole),
-            flow=flow_program,
-            partials=tape.partials,
-            slots=np.append(slots, [spare] * padding),
-            derivatives=np.append(derivatives, [spare] * padding),
-            strays=self.rhs.strays,
-            denominators=denominators,
-            denominator_count=len(denominators),
-            edges=np.stack(tape.edges[:3], 1),
-            components=np.pad(
-                _components(lowered.channels, slots, lowered.state_size), (0, padding)
-            ),
-            size=len(slots),
-            padded=len(slots) + padding,
-            stray_count=len(self.rhs.strays),
-            edge_count=len(tape.edges.owners),
-            rhs_cost=cost + sum(_CALL_COST + _OUTPUT_COST * call.outputs for call in calls),
-            is_timed=bool(flow[TIME_SLOT]),
-            **self._root_fields(),
-        )
+        cost = 20 + 2 * len(slots) + len(flow_program.opcodes) + len(tape.edges.owners) // 2
+        components = _components(lowered.channels, slots, lowered.state_size)
+        self.size, self.padded = len(slots), len(slots) + padding
+        self.fields: dict[str, Any] = {
+            "whole": tape.program(whole),
+            "flow": flow_program,
+            "partials": tape.partials,
+            "slots": np.append(slots, [spare] * padding),
+            "derivatives": np.append(derivatives, [spare] * padding),
+            "strays": self.rhs.strays,
+            "denominators": denominators,
+            "edges": np.stack(tape.edges[:3], 1),
+            "edge_count": len(tape.edges.owners),
+            "components": np.pad(components, (0, padding)),
+            "drainable": np.pad(self._drainable(), (0, padding)),
+            "cost": cost + sum(_CALL_COST + _OUTPUT_COST * call.outputs for call in calls),
+            "is_timed": bool(flow[TIME_SLOT]),
+            "has_functions": bool(lowered.graph.calls),
+        }
+        self.root_fields = self._root_fields() if len(self.roots.cells) else None
 
     @cached_property
     def chain(self) -> Chain:
@@ -94,34 +90,25 @@ class Equations:
 
     @cached_property
     def newton_fields(self) -> dict[str, Any]:
-        """Those of a `NEWTON` that all its copies share."""
+        """Those of a `Jacobian` and of its `Factors` that all workers share."""
         chain, pattern = self.chain, self.pattern
-        blocks, inputs, cost = [], list[int](), 0
+        blocks, inputs, cost = [], list[int](), len(self.tape.partials.opcodes)
         for call, slots, first in self._blocks if self._blocks and chain.complete else ():
-            blocks += [call.head, call.outputs, len(inputs), first]
+            blocks.append((call.head, call.outputs, len(inputs), len(inputs) + len(slots), first))
             inputs += slots.tolist()
             cost += len(slots) * (_CALL_COST + _OUTPUT_COST * call.outputs)
-        cost += self.fields["partials"]["row_count"] + chain.entry_count + 2 * len(chain.products)
         size, entries = len(pattern.order), len(pattern.columns)
         sparse = entries - (size - pattern.first_dense) ** 2 * 3 // 4
-        return _converted(
-            NEWTON,
-            products=chain.products,
-            ends=chain.ends if self.sleeps else (),
-            blocks=[*blocks, 0, 0, len(inputs)],
-            block_inputs=inputs,
-            sources=chain.entries,
-            size=size,
-            product_count=len(chain.products),
-            entry_count=chain.entry_count,
-            block_count=len(blocks) // 4,
-            source_count=len(pattern.places),
-            is_complete=chain.complete and pattern.complete,
-            jacobian_cost=cost,
-            factor_cost=int(pattern.operations) + 5 * entries,
-            solve_cost=sparse + 8 * size,
-            **{name: value for name, value in pattern._asdict().items() if name != "complete"},
-        )
+        return pattern._asdict() | {
+            "products": chain.products,
+            "ends": chain.ends if self.sleeps else (),
+            "blocks": blocks,
+            "block_inputs": inputs,
+            "cost": cost + chain.entry_count + 2 * len(chain.products),
+            "sources": chain.entries.astype(np.int32),
+            "factor_cost": int(pattern.operations) + 5 * entries,
+            "solve_cost": sparse + 8 * size,
+        }
 
     @cached_property
     def whole_law(self) -> np.ndarray:
@@ -132,8 +119,7 @@ class Equations:
             np.array([not r.mass_action for r in self._lowered.model.rules], bool), counts
         )
 
-    @cached_property
-    def drainable(self) -> np.ndarray:
+    def _drainable(self) -> np.ndarray:
         """A mask of the variables that such channels consume."""
         channels, mask = self._lowered.channels, np.zeros(self._lowered.state_size, bool)
         mask[channels.slot[self.whole_law[channels.channel] & (channels.change < 0)]] = True
@@ -142,7 +128,7 @@ class Equations:
         return mask[self.rhs.slots]
 
     @cached_property
-    def event_program(self) -> Record:
+    def event_program(self) -> Program:
         """A part for each node that events read."""
         formulas = [self._lowered.watched.tolist()]
         for event in self._lowered.events:
@@ -185,23 +171,11 @@ class Equations:
         roots, variables, count = self.roots, self.rhs.slots, len(self.roots.cells)
         owners, behind = self.tape.graph.behind(np.arange(count), roots.cells)
         is_input = np.isin(behind, variables)
-        return {
-            "chains": self.tape.programs(owners, behind, count) if count else 0,
-            "roots": roots.cells,
-            "kinds": roots.kinds,
-            "origins": roots.origins,
-            "gates": roots.gates,
+        return roots._asdict() | {
+            "chains": self.tape.programs(owners, behind, count),
             "input_start": np.searchsorted(owners[is_input], np.arange(count + 1)),
             "inputs": np.searchsorted(variables, behind[is_input]),
-            "first_settling": roots.settling,
-            "clock_count": roots.clock_count,
-            "root_count": count,
-            "gate_count": len(roots.gates),
         }
-
-
-def _converted(layout: Any, **fields: Any) -> dict[str, Any]:
-    return {name: layout.converted(name, value) for name, value in fields.items()}
 
 
 def _denominators(tape: Tape, flow: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from crn._errors import SimulationError
 from crn._lowering.graph import TIME_SLOT
 from crn._solvers.faults import describe_inputs, no_branch, remedy_for_undefined
 from crn._solvers.ode.equations import equations_of
-from crn._solvers.ode.kernel import kernel
+from crn._solvers.ode.memory import kernel
 from crn._system.evaluator import Laws
 from crn._system.system import System
 

@@ -7,10 +7,10 @@ from crn._lowering.graph import SUM
 from crn._lowering.lowered import Lowered
 from crn._lowering.primitives import FLAT
 from crn._model.expr import Expr
-from crn._solvers.job import Method
-from crn._solvers.ssa.direct_unrolled import Unrolled
-from crn._solvers.ssa.layout import SURELY_FINITE
+from crn._solvers.ssa.lockstep_worker import LockstepMethod
 from crn._solvers.ssa.outline import can_unroll, moving_slots
+from crn._solvers.ssa.records import SURELY_FINITE
+from crn._solvers.worker import Method, Outputs
 from crn._system.evaluator import Laws
 
 EXACT_METHODS = ("direct", "next-reaction", "rejection")
@@ -53,14 +53,13 @@ def _special_if_zero(template: Expr) -> list[int]:
     ]
 
 
-def exact_method(name: str, laws: Laws, tracing: bool) -> Method:
+def exact_method(name: str, laws: Laws, outputs: Outputs) -> Method:
     if name == "direct" and can_unroll(laws.lowered):
-        return Unrolled(laws, tracing)
+        return LockstepMethod(laws, outputs)
     # Imported late: these need scipy, and a small network should not wait for it.
     from crn._solvers.ssa.direct_tree import DirectTree
     from crn._solvers.ssa.next_reaction import NextReaction
-    from crn._solvers.ssa.thinning import Thinning
+    from crn._solvers.ssa.thinning_worker import ThinningMethod
 
-    return Thinning(
-        laws, NextReaction if name == "next-reaction" else DirectTree, name == "rejection", tracing
-    )
+    queue = NextReaction if name == "next-reaction" else DirectTree
+    return ThinningMethod(laws, outputs, queue, rejection=name == "rejection")

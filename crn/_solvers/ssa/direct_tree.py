@@ -10,242 +10,236 @@ proposals is made at once, with no wait for each other or for a mispredicted jum
 change, the rest are made again from the same random numbers, so streaks affect no path.
 """
 
-from typing import Any
+from __future__ import annotations
+
+from math import inf
 
 import numpy as np
 
-from crn._jit.records import Layout, private_zeros
-from crn._jit.values import INT, Array, Value
+from crn._jit.frontend import compiled
+from crn._jit.intrinsics import count_bits, lanes, likely, mask, prefetch, repeated, unlikely, where
+from crn._jit.records import Floats, Ints, Record, zeros
 from crn._lowering.graph import TIME_SLOT
+from crn._solvers.random.blocks import BLOCK, STREAMS
 from crn._solvers.ssa import firing
-from crn._solvers.ssa.layout import BLOCK, KERNEL, STREAMS
-from crn._solvers.ssa.parts import Code, Parts
-from crn._solvers.ssa.prefetch import fetch, foresee
+from crn._solvers.ssa.records import Queue, Thinning
 
-WAYS, WAY_BITS = 16, 4
+_WAYS, _WAY_BITS = 16, 4
 # The scale is chosen again when the total leaves this range: above, sums would round, and
 # below, the rounding up would waste proposals.
-FEWEST_TICKETS, USUAL_TICKETS, MOST_TICKETS = 2.0**26, 2.0**39, 2.0**52
-LEAST_CALM, SHORTEST_STREAK = 6, 16
-CACHED_DEPTH = 3  # the tables of a network with a deeper tree are too large for the cache
-_END, _HORIZON, _DOUBT, _IN_FULL, _OUTSIDE = range(5)
+_FEWEST_TICKETS, _USUAL_TICKETS, _MOST_TICKETS = 2.0**26, 2.0**39, 2.0**52
+_STREAKS_AFTER, _SHORTEST_STREAK = 6, 16  # proposals
+_CACHED_DEPTH = 3  # the tables of a network with a deeper tree are too large for the cache
+# Why the loop over ordinary proposals ends.
+_END, _HORIZON, _DOUBT, _NOT_PLAIN, _LEFT_BRACKET = range(5)
 
 
-class DirectTree:
-    layout = Layout(
-        KERNEL,
-        floats="tree tickets step remainders",
-        ints="level_start proposed",  # levels go from the root down
-        sizes="depth tree_size root_children",
-        int_cells="calm",  # how many proposals the bounds have held for
-        float_cells="total peak scale worth origin origin_carry spent mean_wait",
-    )
+class DirectTree(Queue):
+    level_start: Ints  # from the root down
+    root_children: int
+    zeros_then_ones: Floats
+    tree: Floats = zeros("nodes")
+    tickets: Floats = zeros("leaves")
+    proposed: Ints = zeros(BLOCK)  # a streak's channels, beside their random numbers
+    remainders: Floats = zeros(BLOCK)
+    total: float = 0
+    peak: float = 0  # the greatest total at this scale
+    scale: float = 0
+    ticket_rate: float = 0  # the reciprocal of the scale
+    unchanged_for: int = 0  # how many proposals the bounds have held for
+    # The clock reads `origin`, and then `spent` mean waits.
+    origin: float = 0
+    origin_carry: float = 0
+    spent: float = 0
+    mean_wait: float = 0
+    last_guess: int = 0
 
-    def memory(self, channels: int) -> dict[str, Any]:
-        sizes = [-(-max(channels, 1) // WAYS) * WAYS]
-        while sizes[0] > WAYS:
-            sizes.insert(0, -(-sizes[0] // WAYS**2) * WAYS)
-        return {
-            "tree": private_zeros(sum(sizes)),
-            "tickets": private_zeros(sizes[-1]),
-            "remainders": private_zeros(BLOCK),
-            "proposed": private_zeros(BLOCK, np.int64),
-            "root_children": -(-channels // WAYS ** (len(sizes) - 1)),
-            "step": np.arange(2 * WAYS) >= WAYS,
-            "level_start": np.cumsum([0, *sizes]),
-            "depth": len(sizes),
-            "tree_size": sum(sizes),
-        }
-
-    def define(self, parts: Parts) -> None:
-        with parts.function("_streaks", INT) as code:
-            _streaks(code, *code.arguments)
-        with parts.function("_rescale") as code:
-            builder = code.builder
-            total = builder.variable(builder.constant(0))
-            with builder.range(0, code.channel_count) as channel:
-                total.value += code.high[code.dependents[channel]] / USUAL_TICKETS
-            self.clear(code)
-            code.scale.value, code.peak.value = (1 / total.value).least(1e300), 0
-            code.worth.value = 1 / code.scale.value
-            with builder.range(0, code.channel_count) as channel:
-                self.set(code, channel, code.high[code.dependents[channel]])
-
-    def clear(self, code: Code) -> None:
-        with code.builder.range(0, code.tree_size) as n:
-            code.tree[n] = 0
-        with code.builder.range(0, code.channel_count) as channel:
-            code.tickets[channel] = 0
-        code.total.value, code.scale.value, code.peak.value = 0, 1, float("inf")
-        code.worth.value, code.calm.value = 1, 0
-
-    def set(self, code: Code, channel: Value, high: Value) -> None:
-        builder = code.builder
-        tickets = builder.intrinsic("ceil", high * code.scale.value)
-        change = tickets - code.tickets[channel]
-        code.tickets[channel] = tickets
-        with builder.when(change != 0):
-            code.total.value += change
-            code.calm.value = 0
-            code.peak.value = code.peak.value.greatest(code.total.value)
-            index = builder.variable(channel)
-            with builder.range(0, code.depth) as height:
-                node = code.level_start[code.depth - 1 - height] + (index.value & -WAYS)
-                # A product and not a masked store, which the next load would have to wait for.
-                later = code.step.load(WAYS - 1 - (index.value & (WAYS - 1)), WAYS)
-                code.tree[node] = code.tree.load(node, WAYS) + later * change
-                index.value >>= WAY_BITS
-
-    def is_dormant(self, code: Code, channel: Value) -> Value:
-        return code.tickets[channel] == 0
-
-    def commit(self, code: Code) -> None:
-        total = code.total.value
-        too_few = (total < FEWEST_TICKETS) & (total > 0)
-        with code.builder.when(too_few | (code.peak.value > MOST_TICKETS), likely=False):
-            code.run_part("_rescale")
-        _restart_clock(code)
-
-    def hurry(self, code: Code, most: Value) -> None:
-        code.calm.value += 1
-        calm = code.calm.value > LEAST_CALM
-        with code.builder.when(calm, likely=False), code.builder.when(code.total.value > 0):
-            code.run_part("_streaks", most)
-
-    def arrival(self, code: Code) -> tuple[Value, Value, Value]:
-        with code.builder.when(code.cursor.value == BLOCK, likely=False):
-            _next_block(code)
-        uniform, exponential = code.draw()
-        code.spent.value += exponential
-        return *_clock(code), uniform
-
-    def take(self, code: Code, token: Value) -> tuple[Value, Value]:
-        channel, remainder = _find(code, token)
-        with code.builder.when((code.depth > CACHED_DEPTH) & (code.cursor.value < BLOCK - 1)):
-            guess, _ = _find(code, code.uniforms[code.cursor.value + 1])
-            foresee(code, guess)
-            fetch(code.tickets.at(guess))
-        return channel, remainder * code.worth.value
-
-
-def _find(code: Code, uniform: Value) -> tuple[Value, Value]:
-    """A channel, and what is left of the ticket, which is uniform over the channel's own."""
-    builder = code.builder
-    ticket = builder.variable(uniform * code.total.value)
-    index = builder.variable(builder.constant(0, INT))
-    with builder.range(0, code.depth) as level:
-        nodes = code.tree.at(code.level_start[level])
-        index.value, ticket.value = _descend(nodes, index.value, ticket.value)
-    return index.value, ticket.value
-
-
-def _restart_clock(code: Code) -> None:
-    code.origin.value, code.origin_carry.value, code.spent.value = code.now, code.carry.value, 0
-    code.mean_wait.value = code.scale.value / code.total.value
-
-
-def _clock(code: Code) -> tuple[Value, Value]:
-    """The time and its rounding error, when `spent` mean waits have passed since the `origin`."""
-    wait = code.origin_carry.value + code.spent.value * code.mean_wait.value
-    arrival = code.origin.value + wait
-    return arrival, wait - (arrival - code.origin.value)
-
-
-def _next_block(code: Code) -> None:
-    code.run_part("_refill")
-    _restart_clock(code)
-
-
-def _descend(nodes: Array, index: Value, ticket: Value) -> tuple[Value, Value]:
-    """The child that holds a ticket, and the ticket's place among that child's."""
-    first = index << WAY_BITS
-    passed = (nodes.load(first, WAYS) <= ticket).mask()
-    child = first + index.builder.intrinsic("ctpop", passed) - 1
-    return child, ticket - nodes[child]
-
-
-def _propose(code: Code, first: Value, end: Value) -> None:
-    """Level by level. All tickets meet the same root, so they pass it in vectors."""
-    builder, total = code.builder, code.total.value
-    with builder.range(first & -STREAMS, end, STREAMS) as place:
-        tickets = code.uniforms.load(place, STREAMS) * total
-        child = builder.variable(builder.constant(0, INT.times(STREAMS)))
-        before = builder.variable(builder.constant(0, tickets.type))
-        with builder.range(1, code.root_children) as n:
-            passed = code.tree[n] <= tickets
-            child.value += passed.to_int()
-            before.value = passed.choose(code.tree[n], before.value)
-        code.proposed[place], code.remainders[place] = child.value, tickets - before.value
-    with builder.range(1, code.depth) as level:
-        nodes = code.tree.at(code.level_start[level])
-        with builder.range(first, end) as place:
-            found = _descend(nodes, code.proposed[place], code.remainders[place])
-            code.proposed[place], code.remainders[place] = found
-
-
-def _streaks(code: Code, most: Value) -> None:
-    """Take up to `most` proposals, until a bound changes or the horizon comes near."""
-    builder, left = code.builder, code.builder.variable(most)
-    with builder.loop() as streaks:
-        length = (
-            (SHORTEST_STREAK + (code.calm.value >> 2)).least(left.value).least(code.budget.value)
+    def __init__(self, channels: int) -> None:
+        sizes = [-(-max(channels, 1) // _WAYS) * _WAYS]
+        while sizes[0] > _WAYS:
+            sizes.insert(0, -(-sizes[0] // _WAYS**2) * _WAYS)
+        Record.__init__(
+            self,
+            lengths={"nodes": sum(sizes), "leaves": sizes[-1]},
+            level_start=np.cumsum([0, *sizes[:-1]]),
+            root_children=-(-channels // _WAYS ** (len(sizes) - 1)),
+            zeros_then_ones=np.arange(2 * _WAYS) >= _WAYS,
         )
-        streaks.leave_if(length <= 0)
-        with builder.when(code.cursor.value == BLOCK):
-            _next_block(code)
-        first = code.cursor.value
-        end = (first + length).least(BLOCK)
-        _propose(code, first, end)
-        left.value -= end - first
-        code.calm.value += end - first
-        with builder.loop() as stretches:
-            reason = _stretch(code, end)
-            place = code.cursor.value - 1
-            channel = code.proposed[place]
-            stretches.leave_if(reason == _END)
-            with builder.when(reason == _HORIZON):
-                code.calm.value = 0  # horizons may lie too close together for streaks to pay
-            with builder.when(reason == _IN_FULL):
-                code.fired.value += 1
-                code.run_part("_fire_in_full", channel)
-            with builder.when(reason == _OUTSIDE):
-                code.run_part("_after_plain", channel)
-            with builder.when(reason == _DOUBT):
-                firing.decide(code, channel, code.remainders[place] * code.worth.value)
-            streaks.leave_if((code.calm.value == 0) | (code.budget.value <= 0))
+
+    def clear(self, kernel: Thinning) -> None:
+        self.tree[:] = self.tickets[:] = 0
+        self.total, self.peak, self.scale, self.ticket_rate, self.unchanged_for = 0, inf, 1, 1, 0
+
+    def set_bound(self, kernel: Thinning, channel: int, bound: float) -> None:
+        tickets = np.ceil(bound * self.scale)
+        change, self.tickets[channel] = tickets - self.tickets[channel], tickets
+        if change == 0:
+            return
+        self.total += change
+        self.peak, self.unchanged_for, index = max(self.peak, self.total), 0, channel
+        for first in reversed(self.level_start):
+            # A product and not a masked store, which the next load would have to wait for.
+            later = self.zeros_then_ones[lanes(_WAYS - 1 - (index & (_WAYS - 1)), _WAYS)]
+            self.tree[lanes(first + (index & -_WAYS), _WAYS)] += later * change
+            index >>= _WAY_BITS
+
+    def is_zero(self, channel: int) -> bool:
+        return self.tickets[channel] == 0
+
+    def commit(self, kernel: Thinning) -> None:
+        if unlikely(
+            ((self.total < _FEWEST_TICKETS) & (self.total > 0)) | (self.peak > _MOST_TICKETS)
+        ):
+            self._rescale(kernel)
+        self._restart_clock(kernel)
+
+    def arrival(self, kernel: Thinning) -> tuple[float, float, float]:
+        if unlikely(kernel.random.cursor == BLOCK):
+            self._next_block(kernel)
+        uniform, exponential = kernel.random.pair()
+        self.spent += exponential
+        return *self._clock(), uniform
+
+    def take(self, kernel: Thinning, token: float) -> tuple[int, float]:
+        channel, remainder = self._find(token)
+        if len(self.level_start) > _CACHED_DEPTH and kernel.random.cursor < BLOCK - 1:
+            self._prefetch(kernel, self._find(kernel.random.uniforms[kernel.random.cursor + 1])[0])
+        return channel, remainder * self.ticket_rate
+
+    def take_streak(self, kernel: Thinning, most: int) -> None:
+        self.unchanged_for += 1
+        if unlikely(self.unchanged_for > _STREAKS_AFTER) and self.total > 0:
+            self._streaks(kernel, most)
+
+    @compiled
+    def _rescale(self, kernel: Thinning) -> None:
+        rates = kernel.bounded.dependents[: kernel.channel_count]
+        total = sum((kernel.high[slot] / _USUAL_TICKETS for slot in rates), 0.0)
+        self.clear(kernel)
+        self.scale, self.peak = min(1 / total, 1e300), 0
+        self.ticket_rate = 1 / self.scale
+        for channel, slot in enumerate(rates):
+            self.set_bound(kernel, channel, kernel.high[slot])
+
+    def _restart_clock(self, kernel: Thinning) -> None:
+        self.origin, self.origin_carry, self.spent = kernel.run.now, kernel.run.carry, 0
+        self.mean_wait = self.scale / self.total
+
+    def _clock(self) -> tuple[float, float]:
+        """Return the time and its rounding error."""
+        wait = self.origin_carry + self.spent * self.mean_wait
+        arrival = self.origin + wait
+        return arrival, wait - (arrival - self.origin)
+
+    def _next_block(self, kernel: Thinning) -> None:
+        kernel.random.refill()
+        self._restart_clock(kernel)
+
+    def _find(self, uniform: float) -> tuple[int, float]:
+        """Return a channel, and the rest of the ticket, which is uniform over the channel's own."""
+        index, ticket = 0, uniform * self.total
+        for first in self.level_start:
+            index, ticket = _descend(self.tree[first:], index, ticket)
+        return index, ticket
+
+    def _prefetch(self, kernel: Thinning, guess: int) -> None:
+        """The guess is at the proposal after the next, and the last guess's head has come by now.
+
+        Bounds will change before then, so the true channel may be a neighbour.
+        """
+        tables, head = kernel.bounded, kernel.head(self.last_guess)
+        for neighbour in (-1, 0, 1):
+            prefetch(kernel.heads[guess + neighbour])
+        prefetch(self.tickets[guess:])
+        prefetch(tables.dependents[guess:])
+        prefetch(kernel.high[tables.dependents[self.last_guess] :])
+        for slot in head.slots[:2]:
+            for table in (kernel.values, kernel.low, kernel.high, tables.kinds, tables.widths):
+                prefetch(table[slot:])
+            prefetch(tables.readers[tables.reader_start[slot] :])
+            prefetch(kernel.coefficients[tables.reader_start[slot] :])
+        self.last_guess = guess
+
+    @compiled
+    def _streaks(self, kernel: Thinning, most: int) -> None:
+        """Take up to `most` proposals, until a bound changes or the horizon comes near."""
+        job, random = kernel.job, kernel.random
+        while (length := min(_SHORTEST_STREAK + (self.unchanged_for >> 2), most, job.budget)) > 0:
+            if random.cursor == BLOCK:
+                self._next_block(kernel)
+            first, end = random.cursor, min(random.cursor + length, BLOCK)
+            self._propose(random.uniforms, first, end)
+            most -= end - first
+            self.unchanged_for += end - first
+            while (reason := self._take_ordinary(kernel, end)) != _END:
+                place = random.cursor - 1
+                if reason == _HORIZON:
+                    self.unchanged_for = 0  # horizons may lie too close together for streaks to pay
+                elif reason == _NOT_PLAIN:
+                    kernel.run.fired += 1
+                    firing.fire_in_full(kernel, self.proposed[place])
+                elif reason == _LEFT_BRACKET:
+                    firing.react_to_plain(kernel, self.proposed[place])
+                else:
+                    threshold = self.remainders[place] * self.ticket_rate
+                    firing.decide(kernel, self.proposed[place], threshold)
+                if self.unchanged_for == 0 or job.budget <= 0:
+                    return
+
+    def _propose(self, uniforms: Floats, first: int, end: int) -> None:
+        """Go level by level. All tickets meet the same root, so they pass it in vectors."""
+        for place in range(first & -STREAMS, end, STREAMS):
+            block = lanes(place, STREAMS)
+            tickets = uniforms[block] * self.total
+            child, before = repeated(0, STREAMS), repeated(0.0, STREAMS)
+            for boundary in self.tree[1 : self.root_children]:
+                child += boundary <= tickets
+                before = where(boundary <= tickets, boundary, before)
+            self.proposed[block], self.remainders[block] = child, tickets - before
+        for start in self.level_start[1:]:
+            for place in range(first, end):
+                found = _descend(self.tree[start:], self.proposed[place], self.remainders[place])
+                self.proposed[place], self.remainders[place] = found
+
+    def _take_ordinary(self, kernel: Thinning, end: int) -> int:
+        """Take proposals in a loop that calls nothing, and return the reason for leaving it."""
+        first, run, ticket_rate = kernel.random.cursor, kernel.run, self.ticket_rate
+        # Within this many mean waits, an arrival is before the horizon however it rounds.
+        room = kernel.horizon - self.origin - 2.0**-50 * (abs(kernel.horizon) + abs(self.origin))
+        reach = room * (self.total * ticket_rate) * (1 - 2.0**-40)
+        place, spent, fired, reason = first, self.spent, run.fired, _END
+        while likely(place < end):
+            later = spent + kernel.random.exponentials[place]
+            if unlikely(not later < reach):
+                reason = _HORIZON
+                break
+            head, threshold = (
+                kernel.head(self.proposed[place]),
+                self.remainders[place] * ticket_rate,
+            )
+            place, spent = place + 1, later
+            is_accepted, is_doubtful = firing.judge(kernel, head, threshold)
+            if unlikely(is_doubtful):
+                reason = _DOUBT
+                break
+            if unlikely(not head.is_plain):
+                if unlikely(is_accepted):
+                    reason = _NOT_PLAIN
+                    break
+                continue
+            fired += is_accepted
+            if unlikely(firing.fire_plain(kernel, head, is_accepted)):
+                reason = _LEFT_BRACKET
+                break
+        kernel.random.cursor, self.spent, run.fired = place, spent, fired
+        kernel.job.budget -= place - first
+        if place != first:
+            kernel.values[TIME_SLOT], run.carry = self._clock()
+        return reason
 
 
-def _stretch(code: Code, end: Value) -> Value:
-    """Take ordinary proposals in a loop that calls nothing. Gives the reason for leaving it."""
-    builder, first, worth = code.builder, code.cursor.value, code.worth.value
-    # Within this many mean waits, an arrival is before the horizon however it rounds.
-    horizon, origin = code.horizon.value, code.origin.value
-    room = horizon - origin - 2.0**-50 * (abs(horizon) + abs(origin))
-    reach = room * (code.total.value * worth) * (1 - 2.0**-40)
-    place, spent, fired = map(builder.variable, (first, code.spent.value, code.fired.value))
-    reason = builder.variable(builder.constant(_END, INT))
-    with builder.loop() as loop:
-
-        def leave_if(condition: Value, why: int) -> None:
-            with builder.when(condition, likely=False):
-                reason.value = why
-                loop.leave()
-
-        at = place.value
-        leave_if(at >= end, _END)
-        later = spent.value + code.exponentials[at]
-        leave_if(~(later < reach), _HORIZON)
-        place.value, spent.value = at + 1, later
-        head = code.head(code.proposed[at])
-        accepted, doubtful = firing.judge(code, head, code.remainders[at] * worth)
-        leave_if(doubtful, _DOUBT)
-        with builder.when(~head.is_plain, likely=False):
-            leave_if(accepted, _IN_FULL)
-            loop.repeat()
-        fired.value += accepted.to_int()
-        leave_if(firing.fire_plain(code, head, accepted), _OUTSIDE)
-    code.cursor.value, code.spent.value, code.fired.value = place.value, spent.value, fired.value
-    code.budget.value -= place.value - first
-    with builder.when(place.value != first):
-        code.values[TIME_SLOT], code.carry.value = _clock(code)
-    return reason.value
+def _descend(nodes: Floats, index: int, ticket: float) -> tuple[int, float]:
+    """Return the child that holds a ticket, and the ticket's place among that child's."""
+    first = index << _WAY_BITS
+    child = first + count_bits(mask(nodes[lanes(first, _WAYS)] <= ticket)) - 1
+    return child, ticket - nodes[child]

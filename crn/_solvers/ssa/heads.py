@@ -5,10 +5,12 @@ first that falls, a second that rises, and any third. It is a *simple product* i
 coefficient times one or two counts.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
-from crn._jit.values import INT32, Array, Value
+from crn._jit.records import Floats, Indices
 
 SLOTS = 3
 # Shorter rows are padded with slots that nothing reads: several, so that no sum waits for another.
@@ -28,6 +30,7 @@ _HEAD = np.dtype(
         ("plain", np.int32),
     ]
 )
+FLOOR, _DOUBT = SLOTS, SLOTS + 1
 HEAD_SIZE = _HEAD.itemsize // 8
 
 
@@ -51,22 +54,30 @@ def table(
         rows.data[order][kept],
     )
     heads["plain"] = plain
-    return heads.view(float)
+    return heads.view(float).reshape(-1, HEAD_SIZE)
 
 
-class Head:
-    """One head, in generated code."""
+class Head(NamedTuple):
+    """One head, as a kernel reads it."""
 
-    def __init__(self, heads: Array, channel: Value) -> None:
-        self.changes = heads.at(channel * HEAD_SIZE)
-        self.floor, self._doubt = self.changes.at(SLOTS), self.changes.at(SLOTS + 1)
-        self.slots = Array(self.changes.at(SLOTS + 2).pointer, INT32)
-        self.factors = self.slots.at(SLOTS)
+    numbers: Floats  # the changes come first
 
     @property
-    def doubt(self) -> Value:
-        return self._doubt[0]
+    def doubt(self) -> float:
+        return self.numbers[_DOUBT]
 
     @property
-    def is_plain(self) -> Value:
-        return self.factors[2] != 0
+    def slots(self) -> Indices:
+        return self._integers[:SLOTS]
+
+    @property
+    def factors(self) -> Indices:
+        return self._integers[SLOTS : SLOTS + 2]
+
+    @property
+    def is_plain(self) -> bool:
+        return self._integers[SLOTS + 2] != 0
+
+    @property
+    def _integers(self) -> Indices:
+        return self.numbers[_DOUBT + 1 :].view(np.int32)

@@ -6,108 +6,86 @@ Times in the heap count from an origin, which moves up to the present when a cha
 for them to resolve its waits. Otherwise fast rivals would tie, and the same one would always win.
 """
 
-import math
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
+from math import inf
 
-from crn._jit.records import Layout, private_zeros
-from crn._jit.values import FLOAT, INT, Value
-from crn._solvers.ssa.layout import KERNEL
-from crn._solvers.ssa.parts import Code, Parts
+from crn._jit.frontend import compiled
+from crn._jit.intrinsics import unlikely
+from crn._jit.records import Floats, Indices, Record, zeros
+from crn._solvers.run import Run
+from crn._solvers.ssa.records import Queue, Thinning
 
 # The most mean waits of one channel that may lie since the origin. That leaves 20 bits for a wait.
-MOST_WAITS = 2.0**32
+_MOST_WAITS = 2.0**32
 
 
-class NextReaction:
-    # `due` and `heap` go by place in the heap, and the others by channel.
-    # `elapsed` is the time since `origin`, as of when the clock read `read_at`.
-    layout = Layout(
-        KERNEL,
-        floats="due ceiling",
-        int32s="heap place",
-        float_cells="origin elapsed read_at",
-    )
+class NextReaction(Queue):
+    channel_count: int
+    due: Floats = zeros("places")  # by place in the heap
+    heap: Indices = zeros("places")
+    place: Indices = zeros("places")  # by channel
+    bounds: Floats = zeros("places")
+    origin: float = 0
+    elapsed: float = 0  # since the origin, as of when the clock read `read_at`
+    read_at: float = 0
 
-    def memory(self, channels: int) -> dict[str, Any]:
-        floats = {name: private_zeros(channels + 2) for name in ("due", "ceiling")}
-        return floats | {name: private_zeros(channels + 2, np.int32) for name in ("heap", "place")}
+    def __init__(self, channels: int) -> None:
+        # There is one place more than there are channels, so that a last left child has a sibling.
+        Record.__init__(self, lengths={"places": channels + 1}, channel_count=channels)
 
-    def define(self, parts: Parts) -> None:
-        with parts.function("_reschedule", INT, FLOAT) as code:
-            builder, (channel, due) = code.builder, code.arguments
-            hole = builder.variable(code.place[channel])
+    def clear(self, kernel: Thinning) -> None:
+        for n in range(len(self.due)):
+            self.due[n], self.bounds[n], self.heap[n], self.place[n] = inf, 0, n, n
+        self.origin, self.elapsed, self.read_at = kernel.run.now, kernel.run.carry, kernel.run.now
 
-            def fill_from(place: Value) -> None:
-                code.due[hole.value], code.heap[hole.value] = code.due[place], code.heap[place]
-                code.place[code.heap[place]] = hole.value
-                hole.value = place
+    def set_bound(self, kernel: Thinning, channel: int, bound: float) -> None:
+        old, self.bounds[channel] = self.bounds[channel], bound
+        if bound != old:
+            elapsed = self._present(kernel.run, bound)
+            work = (self.due[self.place[channel]] - elapsed) * old
+            if not work < inf:  # it had no time to rescale
+                work = kernel.random.pair()[1]
+            self._reschedule(channel, elapsed + work / bound if bound > 0 else inf)
 
-            with builder.loop() as rise:
-                rise.leave_if(hole.value == 0)
-                parent = (hole.value - 1) >> 1
-                rise.leave_if(code.due[parent] <= due)
-                fill_from(parent)
-            with builder.loop() as sink:
-                left = 2 * hole.value + 1
-                sink.leave_if(left >= code.channel_count)
-                child = left + (code.due[left + 1] < code.due[left]).to_int()
-                sink.leave_if(code.due[child] >= due)
-                fill_from(child)
-            code.due[hole.value], code.heap[hole.value] = due, channel
-            code.place[channel] = hole.value
+    def is_zero(self, channel: int) -> bool:
+        return self.bounds[channel] == 0
 
-    def clear(self, code: Code) -> None:
-        # One place more than there are channels, so that a last left child has a sibling.
-        with code.builder.range(0, code.channel_count + 1) as n:
-            code.due[n], code.ceiling[n], code.heap[n], code.place[n] = math.inf, 0, n, n
-        code.origin.value, code.elapsed.value, code.read_at.value = (
-            code.now,
-            code.carry.value,
-            code.now,
-        )
+    def arrival(self, kernel: Thinning) -> tuple[float, float, float]:
+        arrival = max(self.origin + self.due[0], kernel.run.now)
+        return arrival, self.due[0] - (arrival - self.origin), self.heap[0]
 
-    def set(self, code: Code, channel: Value, high: Value) -> None:
-        builder, old = code.builder, code.ceiling[channel]
-        code.ceiling[channel] = high
-        with builder.when(high != old):
-            elapsed = _elapsed(code, high)
-            work = builder.variable((code.due[code.place[channel]] - elapsed) * old)
-            with builder.when(~(work.value < math.inf)):  # it had no time to rescale
-                work.value = code.draw()[1]
-            due = (high > 0).choose(elapsed + work.value / high, math.inf)
-            code.run_part("_reschedule", channel, due)
+    def take(self, kernel: Thinning, token: float) -> tuple[int, float]:
+        channel, (uniform, exponential) = int(token), kernel.random.pair()
+        self.elapsed, self.read_at = self.due[0], kernel.run.now
+        self._reschedule(channel, self.elapsed + exponential / self.bounds[channel])
+        return channel, uniform * self.bounds[channel]
 
-    def is_dormant(self, code: Code, channel: Value) -> Value:
-        return code.ceiling[channel] == 0
+    def _present(self, run: Run, rate: float) -> float:
+        """Return the time since an origin that is near enough to resolve waits at this rate."""
+        if unlikely(run.now != self.read_at):  # a window has run out
+            self.elapsed = min(run.now - self.origin + run.carry, self.due[0])
+            self.read_at = run.now
+        if unlikely(rate * abs(self.elapsed) > _MOST_WAITS):
+            for place in range(self.channel_count):
+                self.due[place] -= self.elapsed - run.carry
+            self.origin, self.elapsed = run.now, run.carry
+        return self.elapsed
 
-    def commit(self, code: Code) -> None:
-        """The heap is in order after every `set`."""
+    @compiled
+    def _reschedule(self, channel: int, due: float) -> None:
+        hole = self.place[channel]
+        while hole > 0 and not self.due[(hole - 1) >> 1] <= due:
+            hole = self._move((hole - 1) >> 1, hole)
+        while (left := 2 * hole + 1) < self.channel_count:
+            child = left + (self.due[left + 1] < self.due[left])
+            if self.due[child] >= due:
+                break
+            hole = self._move(child, hole)
+        self.due[hole], self.heap[hole], self.place[channel] = due, channel, hole
 
-    def hurry(self, code: Code, most: Value) -> None:
-        """Each proposal waits for the one before."""
-
-    def arrival(self, code: Code) -> tuple[Value, Value, Value]:
-        arrival = (code.origin.value + code.due[0]).greatest(code.now)
-        return arrival, code.due[0] - (arrival - code.origin.value), code.heap[0]
-
-    def take(self, code: Code, token: Value) -> tuple[Value, Value]:
-        uniform, exponential = code.draw()
-        elapsed = code.due[0]
-        code.elapsed.value, code.read_at.value = elapsed, code.now
-        code.run_part("_reschedule", token, elapsed + exponential / code.ceiling[token])
-        return token, uniform * code.ceiling[token]
-
-
-def _elapsed(code: Code, rate: Value) -> Value:
-    """The present, from an origin near enough to resolve waits at this rate."""
-    builder = code.builder
-    with builder.when(code.now != code.read_at.value, likely=False):  # a window has run out
-        code.elapsed.value = (code.now - code.origin.value + code.carry.value).least(code.due[0])
-        code.read_at.value = code.now
-    with builder.when(rate * abs(code.elapsed.value) > MOST_WAITS, likely=False):
-        with builder.range(0, code.channel_count) as place:
-            code.due[place] -= code.elapsed.value - code.carry.value
-        code.origin.value, code.elapsed.value = code.now, code.carry.value
-    return code.elapsed.value
+    def _move(self, source: int, hole: int) -> int:
+        """Fill a hole in the heap, and return the new one."""
+        self.due[hole], self.heap[hole] = self.due[source], self.heap[source]
+        self.place[self.heap[source]] = hole
+        return source

@@ -8,7 +8,7 @@ import numpy as np
 
 from crn._limits import EXACT_COUNT
 from crn._lowering.graph import ONE_SLOT
-from crn._solvers.ssa.layout import FACTOR_ONLY, SPECIES, WHOLE
+from crn._solvers.ssa.records import FACTOR_ONLY, SPECIES, WHOLE
 from crn._solvers.ssa.tables import Tables
 
 COUNT_SHARE = 0.25

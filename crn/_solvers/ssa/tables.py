@@ -30,7 +30,7 @@ from crn._model.expr import Expr
 from crn._solvers.ssa import heads
 from crn._solvers.ssa.branches import without_idle_branches
 from crn._solvers.ssa.dormancy import gates
-from crn._solvers.ssa.layout import (
+from crn._solvers.ssa.records import (
     AFRESH,
     FACTOR_ONLY,
     NONNEGATIVE,
@@ -102,6 +102,7 @@ class Tables:
         is_read = self.reader_counts > 0
         is_read[: self.laws.lowered.state_size] = False
         is_own = self.own[channels.branches.weights]
+        deliveries = np.bincount(channels.deliveries.channel, minlength=len(channels.rates))
         lists = {
             "tracked": self.tracked,
             "computed": self.tracked & (nodes.template != GIVEN),
@@ -111,13 +112,9 @@ class Tables:
         }
         return {
             **{name: np.flatnonzero(mask) for name, mask in lists.items()},
-            **{f"{name}_count": np.count_nonzero(mask) for name, mask in lists.items()},
             **self._changes(),
             **self._readers(),
             "dependents": self.dependents,
-            "template": nodes.template,
-            "channel_count": len(channels.rates),
-            "dependent_count": len(self.dependents),
             "input_start": self.inputs.indptr,
             "inputs": self.inputs.indices,
             "chain_start": self.chains.indptr,
@@ -130,11 +127,7 @@ class Tables:
             "follower_weights": self.followers.data,
             "output_counts": outputs,
             "kinds": self.kinds,
-            "delivers": (
-                deliveries := np.bincount(
-                    channels.deliveries.channel, minlength=len(channels.rates)
-                )
-            ),
+            "delivers": deliveries > 0,
             "most_deliveries": deliveries.max(initial=0),
             "pool_of": channels.pools.of_channel,
             "pool_start": channels.pools.start,

@@ -1,0 +1,1 @@
+"""The explicit and the implicit method, and the choice between them."""
