@@ -166,7 +166,7 @@ class _Frame(Expressions):
         ]
         key = function, *kinds, *(value.type for value in values)
         if key not in instances:
-            name = f"_{function.__qualname__}.{len(instances)}"
+            name = f"_{function.__qualname__.lstrip('_')}.{len(instances)}"
             instances[key] = None
             instances[key] = name, self._define(name, function, given, values)
         if (instance := instances[key]) is None:

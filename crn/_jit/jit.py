@@ -96,8 +96,11 @@ def load_fixed(name: str, write: Callable[[], str]) -> Library:
     """
     alias = _key(name, _installation)
     key = (code_cache.read(alias) or b"").decode()
-    if key and (machine_code := code_cache.read(key)):
-        return Library(machine_code, host())
+    with _lock:
+        if key and key not in _loaded and (machine_code := code_cache.read(key)):
+            _loaded[key] = Library(machine_code, host())
+        if key in _loaded:
+            return _loaded[key]
     library = load(source := write())
     if _installation and _installation == _stamp_of_files():
         code_cache.write(alias, _key(True, source).encode())

@@ -5,12 +5,16 @@ first that falls, a second that rises, and any third. It is a *simple product* i
 coefficient times one or two counts.
 """
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from crn._jit.records import Floats, Indices
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 SLOTS = 3
 # Shorter rows are padded with slots that nothing reads: several, so that no sum waits for another.
