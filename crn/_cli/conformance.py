@@ -14,7 +14,7 @@ def conformance(
     suite: Annotated[str | None, Option(help="semantic or stochastic. Default: both.")] = None,
     level: Annotated[str | None, Option(help="Such as l2v4. Default: each case's newest.")] = None,
     cases: Annotated[str | None, Option(help="Such as 1,5,20-30. Default: all.")] = None,
-    method: Annotated[str, Option(help="The method for stochastic cases.")] = "auto",
+    method: Annotated[str, Option(help="The method for stochastic cases with reactions.")] = "auto",
     runs: Annotated[int, Option(min=2, help="Runs of each stochastic case.")] = 10_000,
     seed: Annotated[int, Option(min=0, help="The random seed.")] = 1,
 ) -> None:

@@ -14,6 +14,7 @@ import crn
 from crn._conformance.cases import Case
 from crn._errors import located
 from crn._io.files import read_text
+from crn._model.editing import nodes_of
 
 Outcome = Literal["passed", "refused", "wrong"]
 Array = NDArray[np.float64]
@@ -21,6 +22,7 @@ Array = NDArray[np.float64]
 # Most of its runs die out and a few grow large, so a sample variance is far from normal.
 _HEAVY_TAILED = "00003"
 _TABLE_ROUNDING = 1e-5
+_SEEDS = 4
 
 
 class Verdict(NamedTuple):
@@ -83,8 +85,14 @@ class _Trial:
         table = np.array([[float(cell) for cell in row.split(",")] for row in rows])
         columns = table.reshape(len(self.times), -1).T
         self.expected = dict(zip(map(str.strip, header.split(",")), columns, strict=True))
-        endings = ("",) if self.case.suite == "semantic" else ("-mean", "-sd")
-        if any(each + end not in self.expected for each in self.recorded for end in endings):
+        # What a stochastic case tests, such as ln(X): its variable, and whether to take logarithms.
+        self.outputs = {
+            output: (variable, output != variable)
+            for variable in self.recorded
+            for output in (variable, f"ln({variable})")
+            if output + ("" if self.case.suite == "semantic" else "-mean") in self.expected
+        }
+        if self.recorded.keys() - {variable for variable, _ in self.outputs.values()}:
             raise KeyError
         keys = (
             ("absolute", "relative") if self.case.suite == "semantic" else ("meanRange", "sdRange")
@@ -121,26 +129,48 @@ class _Trial:
         return ""
 
     def stochastic(self, method: str, runs: int, seed: int) -> str:
-        """A correct method misses now and then, so a miss counts only if it recurs."""
-        first = dict(self.misses(method, runs, seed))
-        second = dict(self.misses(method, runs, seed + 1)) if first else {}
-        for point, score in first.items():
-            if point in second:
-                return f"{point} is {score:.1f} and then {second[point]:.1f} standard errors off"
+        """A correct method misses now and then, so a miss counts only if it keeps recurring."""
+        # The cases of `distrib` have no reactions, and draw amounts that are not whole.
+        method = method if self.network.reactions else "ode"
+        scores = dict(self.misses(method, runs, seed))
+        for fresh in range(seed + 1, seed + _SEEDS):
+            misses = self.misses(method, runs, fresh) if scores else ()
+            scores = {point: score for point, score in misses if point in scores}
+        for point, score in scores.items():
+            return f"{point} is off under {_SEEDS} seeds, lastly by {score:.1f} standard errors"
         return ""
 
     def misses(self, method: str, runs: int, seed: int) -> Iterator[tuple[str, float]]:
-        for variable, paths in self.simulate(method, runs, seed).items():
-            mean, sd = self.expected[f"{variable}-mean"], self.expected[f"{variable}-sd"]
+        simulated = self.simulate(method, runs, seed)
+        for output, (variable, is_logarithm) in self.outputs.items():
+            paths = simulated[variable]
             with np.errstate(all="ignore"):
-                z = math.sqrt(runs) * (paths.mean(axis=0) - mean) / sd
-                y = math.sqrt(runs / 2) * (paths.var(axis=0, ddof=1) / sd**2 - 1)
-            # Where the deviation is 0, every run must have the expected value.
-            exact = np.abs(paths - mean).max(axis=0) <= _TABLE_ROUNDING
-            z, y = np.where(sd == 0, np.where(exact, 0, np.inf), z), np.where(sd == 0, 0, y)
-            tests = [("mean", z, "meanRange"), ("variance", y, "sdRange")]
-            for statistic, scores, key in tests[: 1 if self.case.number == _HEAVY_TAILED else 2]:
+                # The suite writes 0 for the logarithm of an amount that starts at 0.
+                paths = np.log(np.where(paths == 0, 1, paths)) if is_logarithm else paths
+                tests = list(self.scores(output, paths))
+            for statistic, scores, key in tests:
                 low, high = self.limits[key]
                 for time, score in zip(self.times, scores, strict=True):
                     if not low <= score <= high:
-                        yield f"the {statistic} of {variable} at time {time:g}", float(score)
+                        yield f"the {statistic} of {output} at time {time:g}", float(score)
+
+    def scores(self, output: str, paths: Array) -> Iterator[tuple[str, Array, str]]:
+        """Each statistic, its errors in standard errors, and the setting that limits those."""
+        mean, sd = self.expected[f"{output}-mean"], self.expected.get(f"{output}-sd")
+        runs, errors = len(paths), paths - mean
+        spread = paths.std(axis=0, ddof=1)
+        deviation = spread if sd is None else sd
+        z = math.sqrt(runs) * errors.mean(axis=0) / deviation
+        if sd is None and self.lacks_a_mean():  # the table then has the median
+            z = np.sign(errors).sum(axis=0) / math.sqrt(runs)
+        # Where the deviation is 0, every run must have the expected value.
+        is_exact = np.abs(errors).max(axis=0) <= _TABLE_ROUNDING
+        yield "mean", np.where(is_exact, 0, np.where(deviation == 0, np.inf, z)), "meanRange"
+        if sd is not None and self.case.number != _HEAVY_TAILED:
+            y = math.sqrt(runs / 2) * ((spread / sd) ** 2 - 1)
+            yield "variance", np.where(sd == 0, 0, y), "sdRange"
+
+    def lacks_a_mean(self) -> bool:
+        """Whether the model draws from a whole Cauchy distribution."""
+        nodes = (node for part in self.network._model.parts for node in nodes_of(part))
+        return any((x.op, x.value, len(x.args)) == ("draw", "cauchy", 2) for x in nodes)

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from graphlib import TopologicalSorter
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ from crn._lowering.indexing import SCALAR, Frame, Indexer, Relation
 from crn._lowering.sums import Terms, extreme, is_whole_combination, weighted_sum
 from crn._lowering.ties import Ties
 from crn._model.declarations import STORED, Model, Quantity, member_name
-from crn._model.draws import DISTRIBUTIONS, has_draw, requirement
+from crn._model.draws import UNBOUNDED, allows, has_draw, requirement, split
 from crn._model.expr import ONE, ZERO, Expr
 from crn._model.scope import mentions
 
@@ -117,6 +117,7 @@ class Binder:
     def require(self, condition: Expr, where: str, message: str, shown: Expr | None = None) -> None:
         """Of a formula over bound leaves. It is checked before a run, if they are constants."""
 
+        @cache
         def folded(node: Expr) -> Expr:
             return self.graph.combine(node.op, *map(folded, node.args)) if node.args else node
 
@@ -286,10 +287,12 @@ class Binder:
 
     def _draw(self, kind: str, args: list[Expr], frame: Frame, at_start: bool) -> Expr:
         graph, (owner, where) = self.graph, self.declaration
-        # In a branch that is not taken, a draw gets 1s, which every distribution allows.
+        # In a branch that is not taken, a draw gets 1s and no bounds, which are always allowed.
+        parameters, bounds = split(kind, args)
+        harmless = [ONE] * len(parameters) + [*UNBOUNDED[: len(bounds)]]
         for guard in (guard for rows, guard in self._guards if rows is frame):
-            args = [graph.combine("if", guard, arg, ONE) for arg in args]
-        self.require(DISTRIBUTIONS[kind].allows(*args), where, requirement(kind))
+            args = [graph.combine("if", guard, *two) for two in zip(args, harmless, strict=True)]
+        self.require(allows(kind, args), where, requirement(kind, len(args)))
         self._draws[owner] += 1
         if not at_start:
             operands = tuple(map(graph.slot, args))

@@ -1,84 +1,57 @@
-"""The distributions that a formula may draw from. `_solvers/distributions.py` samples them."""
+"""What follows for a draw from its distribution. Two more arguments truncate a draw."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Sequence
 
-from crn._model.expr import ONE, ZERO, Expr, call, num
-from crn._model.operators import POLYNOMIAL
+from crn._model.distributions import DISTRIBUTIONS, INFINITY
+from crn._model.expr import Expr, call, num
+from crn._model.operators import OPERATORS, POLYNOMIAL
+from crn._model.truncation import Truncated
 
-
-class Distribution(NamedTuple):
-    parameters: tuple[str, ...]
-    needs: str  # `allows`, in words
-    allows: Callable[..., Expr]
-    mean: Callable[..., Expr]
-
-
-def _within(x: Expr, least: Expr | None = None, strictly: bool = False) -> Expr:
-    """Finite, and not below `least`."""
-    finite = call("lt", call("abs", x), num(math.inf))
-    return (
-        finite if least is None else call("and", finite, call("gt" if strictly else "ge", x, least))
-    )
-
-
-def _spread(centre: Expr, width: Expr) -> Expr:
-    return call("and", _within(centre), _within(width, ZERO))
-
-
-def _trials(n: Expr, p: Expr) -> Expr:
-    whole = call("eq", n, call("floor", n))
-    return call("and", whole, _within(n, ZERO), _within(p, ZERO), call("le", p, ONE))
-
-
-# fmt: off
-DISTRIBUTIONS = {
-    "uniform": Distribution(
-        ("low", "high"), "low ≤ high",
-        lambda low, high: _spread(low, high - low), lambda low, high: (low + high) / num(2),
-    ),
-    "normal": Distribution(("mean", "sd"), "sd ≥ 0", _spread, lambda mean, sd: mean),
-    "lognormal": Distribution(
-        ("mu", "sigma"), "sigma ≥ 0",
-        _spread, lambda mu, sigma: call("exp", mu + sigma * sigma / num(2)),
-    ),
-    "exponential": Distribution(
-        ("rate",), "rate > 0", lambda rate: _within(rate, ZERO, True), lambda rate: ONE / rate,
-    ),
-    "gamma": Distribution(
-        ("shape", "scale"), "shape > 0 and scale ≥ 0",
-        lambda k, scale: call("and", _within(k, ZERO, True), _within(scale, ZERO)),
-        lambda k, scale: k * scale,
-    ),
-    "poisson": Distribution(("mean",), "mean ≥ 0", lambda m: _within(m, ZERO), lambda m: m),
-    "binomial": Distribution(
-        ("n", "p"), "a whole n ≥ 0 and p from 0 to 1", _trials, lambda n, p: n * p,
-    ),
-    # The number of failures before the first success.
-    "geometric": Distribution(
-        ("p",), "0 < p ≤ 1",
-        lambda p: call("and", call("gt", p, ZERO), call("le", p, ONE)), lambda p: (ONE - p) / p,
-    ),
-}
-# fmt: on
-
-
-def requirement(name: str) -> str:
-    parameters, needs, _, _ = DISTRIBUTIONS[name]
-    return f"{name}({', '.join(parameters)}) needs finite numbers with {needs}"
+UNBOUNDED = (num(-math.inf), INFINITY)
 
 
 def has_draw(formula: Expr) -> bool:
     return any(node.op == "draw" for node in formula.walk())
 
 
+def split(kind: str, args: Sequence[Expr]) -> tuple[tuple[Expr, ...], tuple[Expr, ...]]:
+    """A draw's parameters, and its two bounds or none."""
+    count = len(DISTRIBUTIONS[kind].parameters)
+    return tuple(args[:count]), tuple(args[count:])
+
+
+def allows(kind: str, args: Sequence[Expr]) -> Expr:
+    parameters, bounds = split(kind, args)
+    allowed = DISTRIBUTIONS[kind].allows(*parameters)
+    return call("and", allowed, Truncated(kind, args).is_possible) if bounds else allowed
+
+
+def requirement(kind: str, count: int) -> str:
+    """What `allows` asks of a draw with so many arguments, in words."""
+    law = DISTRIBUTIONS[kind]
+    words = f"{kind}({', '.join(law.parameters)}) needs finite numbers with {law.needs}"
+    bounds = ", and then a lower and an upper bound with a possible value between them"
+    return words + bounds * (count > len(law.parameters))
+
+
+def typical(draw: Expr) -> Expr:
+    """The mean before truncation, or else the mode, moved to within the bounds."""
+    parameters, bounds = split(draw.value, draw.args)
+    law = Truncated(draw.value, (*parameters, *(bounds or UNBOUNDED)))
+    mean = law.law.mean(*parameters)
+    within = law.clamped(mean) if bounds else mean
+    return call("if", call("lt", call("abs", mean), INFINITY), within, law.value(law.peak))
+
+
 def expectation(formula: Expr) -> Expr | None:
-    """The mean of a formula, if it is linear in each of its draws."""
+    """The mean of a formula, if it is linear in its draws, and any truncated ones have numbers."""
     random = [has_draw(arg) for arg in formula.args]
     if formula.op == "draw":
+        if split(formula.value, formula.args)[1]:
+            return _integrals(formula)[1]
         return None if any(random) else DISTRIBUTIONS[formula.value].mean(*formula.args)
     if not any(random):
         return formula
@@ -89,3 +62,22 @@ def expectation(formula: Expr) -> Expr | None:
         return None
     means = [mean for arg in formula.args if (mean := expectation(arg))]
     return formula.with_args(means) if len(means) == len(random) else None
+
+
+def log_density(draw: Expr, x: Expr) -> Expr | None:
+    """With all its constants. A truncated draw has one only if its arguments are numbers."""
+    parameters, bounds = split(draw.value, draw.args)
+    law = Truncated(draw.value, (*parameters, *(bounds or UNBOUNDED)))
+    inside = law.law.log_density(x, *parameters)
+    if bounds:
+        if (log_mass := _integrals(draw)[0]) is None:
+            return None
+        inside -= log_mass
+    possible = law.value(x) if law.law.axis == "whole" else law.clamped(x)
+    return call("if", call("eq", x, possible), inside, -INFINITY)
+
+
+def _integrals(draw: Expr) -> tuple[Expr | None, ...]:
+    if all(node.op in ("num", *OPERATORS) for arg in draw.args for node in arg.walk()):
+        return tuple(map(num, Truncated(draw.value, draw.args).integrals()))
+    return None, None

@@ -10,7 +10,7 @@ import numpy as np
 
 from crn._model.constants import needed
 from crn._model.declarations import Domain, Model, Quantity
-from crn._model.draws import expectation
+from crn._model.draws import typical
 from crn._model.editing import rewritten
 from crn._model.expr import Expr, call, total
 from crn._model.flows import Flows
@@ -41,7 +41,7 @@ class Probe(NamedTuple):
 class Probes:
     """Evaluates probes at states, which give each member of the stored quantities `inputs`.
 
-    Every draw is taken at its mean.
+    Every draw is taken at a typical value, which is its mean if it has one and is not truncated.
     """
 
     def __init__(
@@ -120,6 +120,6 @@ def _subscripts(target: Expr, domain: Domain | None) -> tuple[str, ...]:
 
 def _at_means(formula: Expr) -> Expr:
     def mean(node: Expr) -> Expr | None:
-        return expectation(node.with_args(map(_at_means, node.args))) if node.op == "draw" else None
+        return typical(node.with_args(map(_at_means, node.args))) if node.op == "draw" else None
 
     return formula.rewrite(mean) if any(node.op == "draw" for node in formula.walk()) else formula

@@ -7,6 +7,8 @@ from collections import defaultdict
 import numpy as np
 
 from crn._model.declarations import Model, is_tally
+from crn._model.distributions import DISTRIBUTIONS
+from crn._model.draws import split
 from crn._model.expr import Expr
 from crn._model.operators import KEEPS_SIGN, NEVER_NEGATIVE, OPERATORS
 
@@ -75,9 +77,9 @@ class Signs:
         if op == "table":
             return min(self._tables[node.value].ys) >= 0
         if op == "draw":
-            return node.value != "normal" and (
-                node.value != "uniform" or self.never_negative(args[0])
-            )
+            parameters, bounds = split(node.value, args)
+            least = DISTRIBUTIONS[node.value].support(*parameters)[0]
+            return any(map(self.never_negative, (least, *bounds[:1])))
         if op == "max":
             return any(map(self.never_negative, args))
         if op in ("sum", "over", *KEEPS_SIGN):

@@ -6,6 +6,7 @@ method needs to know of either.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
@@ -119,7 +120,14 @@ def deterministic(model: Model) -> Model:
                 raise located(
                     rule.where,
                     f"the ODE needs the mean count of '{species.value}' in '{rule.name}', but that "
-                    "is not linear in its draw. Write the mean, or use a stochastic method.",
+                    "is not linear in its draw, or has a truncated draw whose arguments are not "
+                    "plain numbers. Write the mean, or use a stochastic method.",
+                )
+            if any(node.op == "num" and math.isnan(node.value) for node in mean.walk()):
+                raise located(
+                    rule.where,
+                    f"the count of '{species.value}' in '{rule.name}' has no mean for the ODE to "
+                    "use. Check its draw's distribution and bounds.",
                 )
             title, law = f"{rule.name}({species.value})", rate(rule, model, False) * mean
             inflows.append(

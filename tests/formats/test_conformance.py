@@ -4,7 +4,7 @@ from math import exp, sqrt
 
 import pytest
 from support.distributions import every_exact_method
-from support.sbml import document, model, rate, reaction, species
+from support.sbml import document, event, model, rate, reaction, species
 
 from crn._cli import main
 from crn._conformance.cases import find_cases
@@ -30,11 +30,16 @@ def test_stochastic_sample(shared, method):
     assert [judge(case, method, runs=1000)[1:] for case in cases] == [("passed", "")] * 8
 
 
+def test_distrib_sample(shared):
+    cases = find_cases(shared / "sbml-test-suite", "stochastic", numbers="49,56,58,59,64,70")
+    assert [judge(case, runs=1000)[1:] for case in cases] == [("passed", "")] * 6
+
+
 def write_case(root, suite, number, element, tags, table):
     folder = root / "cases" / suite / number
     folder.mkdir(parents=True)
     files = {
-        "sbml-l3v2.xml": document(model(species("X", 100), element)),
+        "sbml-l3v2.xml": document(model(species("X", 100), element), "distrib"),
         "model.m": f"componentTags: Species\ntestTags: {tags}\n",
         "results.csv": table,
         "settings.txt": "start: 0\nduration: 1\nsteps: 1\nvariables: X\nabsolute: 1e-6\n"
@@ -89,3 +94,19 @@ def test_the_command_tells_right_from_wrong(suite, capsys):
 def test_options(suite, capsys, options, status, said):
     assert main(["conformance", str(suite), *options]) == status
     assert said in "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize(
+    ("draw", "header", "start", "right", "wrong"),
+    [
+        ("cauchy(1, 2)", "X-mean", "100", "1", "1.5"),
+        ("exponential(1, 2, INF)", "X-mean", "100", "3", "2.69"),  # the mean, and the median
+        ("lognormal(1, 2)", "ln(X)-mean,ln(X)-sd", "4.60517,0", "1,2", "1,2.5"),
+    ],
+)
+def test_cases_that_test_a_draw(tmp_path, draw, header, start, right, wrong):
+    for number, end in (("00041", right), ("00042", wrong)):
+        table = f"time,{header}\n0,{start}\n1,{end}\n"
+        write_case(tmp_path, "stochastic", number, event("time > 0.5", X=draw), "Amount", table)
+    outcomes = [judge(case, "direct", runs=4000).outcome for case in find_cases(tmp_path)]
+    assert outcomes == ["passed", "wrong"]

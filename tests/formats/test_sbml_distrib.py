@@ -18,6 +18,15 @@ OURS = {
     "poisson(3)": stats.poisson(3),
     "binomial(7, 0.3)": stats.binom(7, 0.3),
     "geometric(0.3)": stats.geom(0.3, loc=-1),
+    "negative_binomial(6, 2)": stats.nbinom(2, 0.25),
+    "loguniform(0.1, 10)": stats.loguniform(0.1, 10),
+    "loglaplace(1, 0.5)": stats.loglaplace(2, scale=np.e),
+    "normal(1, 2, 3, inf)": stats.truncnorm(1, np.inf, 1, 2),
+    "uniform(1, 3, 2, 9)": stats.uniform(2, 1),
+    "loguniform(0.1, 10, -inf, 2)": stats.loguniform(0.1, 2),
+    "loglaplace(0, 0.5, 1, inf)": stats.pareto(2),
+    "geometric(0.3, 1.5, 6.5)": stats.boltzmann(-np.log(0.7), 5, loc=2),
+    "bernoulli(0.3, 1, 1)": stats.bernoulli(1),
 }
 THEIRS = {
     "bernoulli(0.3)": stats.bernoulli(0.3),
@@ -25,6 +34,10 @@ THEIRS = {
     "rayleigh(2)": stats.rayleigh(scale=2),
     "cauchy(1, 2)": stats.cauchy(1, 2),
     "laplace(1, 2)": stats.laplace(1, 2),
+    "cauchy(2)": stats.cauchy(0, 2),
+    "laplace(2)": stats.laplace(0, 2),
+    "cauchy(1, 2, 1, INF)": stats.halfcauchy(1, 2),
+    "exponential(2, 30, 31)": stats.truncexpon(2, 30, 0.5),
 }
 
 
@@ -62,13 +75,17 @@ def test_the_packages_other_distributions_in_an_event(tmp_path):
 @pytest.mark.parametrize(
     ("element", "message"),
     [
-        (sbml.initial("p", "normal(0, 1, -1, 1)"), "cannot be truncated"),
         (sbml.initial("p", "square(normal(0, 1))"), "'square' would make a draw anew"),
         (sbml.initial("p", "0 < normal(0, 1) < 1"), "would make a draw anew"),
         (sbml.assign("p", "normal(0, 1)"), "is a draw"),
     ],
-    ids=range(4),
+    ids=range(3),
 )
 def test_draws_that_would_mean_something_else_are_refused(tmp_path, element, message):
     with pytest.raises(crn.ModelError, match=message):
         load(tmp_path, sbml.function("square", "lambda(x, x * x)"), sbml.parameter("p", 0), element)
+
+
+def test_a_draw_that_the_package_lacks_is_not_saved(tmp_path):
+    with pytest.raises(crn.ModelError, match="SBML has no negative_binomial"):
+        crn.parse("parameter p = negative_binomial(3, 2, 1, inf)").save(tmp_path / "out.xml")

@@ -39,6 +39,7 @@ def distance(network, name, law):
         (UNCERTML + "log-normal", "0, 2", stats.lognorm(2)),
         (WIKIPEDIA + "Uniform_distribution_(continuous)", "1, 3", stats.uniform(1, 2)),
         (WIKIPEDIA + "Chi-squared_distribution", "3", stats.chi2(3)),
+        (WIKIPEDIA + "Truncated_normal_distribution", "0, 1, 2, 3", stats.truncnorm(2, 3)),
     ],
 )
 def test_a_function_that_is_annotated_as_a_draw(tmp_path, page, arguments, law):
@@ -84,7 +85,7 @@ def test_an_unknown_meaning_is_refused_and_its_stand_in_is_not_used(tmp_path, no
 
 def test_published_models_from_copasi(shared):
     def solve(number, name, **options):
-        network = crn.load(shared / f"biomodels/BIOMD0000000{number}.xml")
+        network = crn.load(shared / "biomodels" / f"BIOMD0000000{number}.xml")
         return crn.simulate(network, times=[0, 10], method="ode", record=[name], **options)[name]
 
     assert len(set(solve(589, "a1", runs=3, seed=1)[:, 0])) == 3

@@ -1,14 +1,14 @@
-"""The distributions of SBML's `distrib` package, in terms of our draws."""
+"""The distributions of SBML's `distrib` package, which we have under the same names."""
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from crn._errors import located
-from crn._model.draws import DISTRIBUTIONS
-from crn._model.expr import ONE, ZERO, Expr, call, num
+from crn._model.distributions import DISTRIBUTIONS
+from crn._model.draws import has_draw, split
+from crn._model.expr import ONE, ZERO, Expr, call
 
 PACKAGE = "http://www.sbml.org/sbml/level3/version1/distrib/version1"
 SYMBOLS = "http://www.sbml.org/sbml/symbols/distrib/"
@@ -18,29 +18,13 @@ def _draw(kind: str, *args: Expr) -> Expr:
     return Expr("draw", args, kind)
 
 
-_CAUCHY = call("tan", num(math.pi) * _draw("uniform", num(-0.5), num(0.5)))
-_EXPONENTIAL = _draw("exponential", ONE)
-_LAPLACE = _EXPONENTIAL - _EXPONENTIAL  # two draws
-# By name and number of arguments. The rest are our own, under the same names.
-_DERIVED: dict[tuple[str, int], Callable[..., Expr]] = {
-    ("bernoulli", 1): lambda p: _draw("binomial", ONE, p),
-    ("chisquare", 1): lambda k: _draw("gamma", k / num(2), num(2)),
-    ("rayleigh", 1): lambda scale: scale * call("sqrt", num(2) * _EXPONENTIAL),
-    ("cauchy", 1): lambda scale: scale * _CAUCHY,
-    ("cauchy", 2): lambda centre, scale: centre + scale * _CAUCHY,
-    ("laplace", 1): lambda scale: scale * _LAPLACE,
-    ("laplace", 2): lambda centre, scale: centre + scale * _LAPLACE,
-}
-
-
 def read_draw(kind: str, operands: Sequence[Expr], where: str) -> Expr:
-    if (kind, len(operands)) in _DERIVED:
-        return _DERIVED[kind, len(operands)](*operands)
-    if kind in DISTRIBUTIONS and len(operands) == len(DISTRIBUTIONS[kind].parameters):
+    if kind in ("cauchy", "laplace") and len(operands) == 1:
+        return _draw(kind, ZERO, *operands)
+    if kind in DISTRIBUTIONS and len(operands) - len(DISTRIBUTIONS[kind].parameters) in (0, 2):
         return _draw(kind, *operands)
     raise located(
-        where,
-        f"{kind}(...) of {len(operands)} argument(s) is not supported: a draw cannot be truncated.",
+        where, f"a draw from {kind}(...) of {len(operands)} argument(s) is not supported."
     )
 
 
@@ -50,8 +34,25 @@ def named_by(address: str) -> str:
     return re.sub(r"^truncated_|_distribution(_\(continuous\))?$|-|(?<=square)d", "", page)
 
 
-def written_draw(draw: Expr) -> Expr:
-    """The same draw, from a distribution that `distrib` has."""
-    if draw.value != "geometric":
-        return draw
-    return call("floor", _EXPONENTIAL / (ZERO - call("log", ONE - draw.args[0])))
+def written_draw(draw: Expr) -> Expr | None:
+    """The same draw in a form that `distrib` has, if there is one."""
+    kind, (parameters, bounds) = draw.value, split(draw.value, draw.args)
+    if kind == "negative_binomial":
+        mean, size = parameters
+        is_mixture = not (bounds or has_draw(size))
+        return _draw("poisson", _draw("gamma", size, mean / size)) if is_mixture else None
+    if kind == "geometric":
+        rate = ZERO - call("log", ONE - parameters[0])
+        if not bounds:
+            return call("floor", _draw("exponential", ONE) / rate)
+        ends = [call("ceil", bounds[0]), call("floor", bounds[1]) + ONE]
+        return call("floor", _draw("exponential", rate, *ends))
+    if kind == "loglaplace":
+        ends = [call("log", call("max", bound, ZERO)) for bound in bounds]
+        return call("exp", _draw("laplace", *parameters, *ends))
+    if kind in ("uniform", "loguniform") and bounds:
+        low, high = map(call, ("max", "min"), parameters, bounds)
+        return _draw(kind, low, high)
+    if kind == "loguniform":
+        return call("exp", _draw("uniform", *(call("log", end) for end in parameters)))
+    return _draw("binomial", ONE, *draw.args) if kind == "bernoulli" and bounds else draw

@@ -66,7 +66,7 @@ class MathWriter:
                 "apply", _leaf("ci", self.table_ids[expr.value]), self.element(expr.args[0])
             )
         if expr.op == "draw":
-            if (written := written_draw(expr)) is not expr:
+            if (written := written_draw(expr)) and written is not expr:
                 return self.element(written)
             self.needs_distrib = True
             symbol = _leaf(

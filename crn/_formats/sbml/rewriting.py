@@ -9,6 +9,7 @@ from decimal import Decimal
 from functools import cache
 
 from crn._errors import located
+from crn._formats.sbml.distrib import written_draw
 from crn._formats.sbml.vocabulary import unused
 from crn._model.declarations import STORED, Assignment, Event, Model, Quantity
 from crn._model.draws import has_draw
@@ -33,6 +34,9 @@ def in_sbml_terms(model: Model) -> Model:
             if node.op in ("mod", "table") and has_draw(node):
                 form = f"SBML's form of {node.value or node.op}(...)"
                 raise located(part.where, f"{form} would repeat the draw in it. Draw it first.")
+            if node.op == "draw" and not written_draw(node):
+                form = f"{node.value}(...) that is truncated or has a drawn size"
+                raise located(part.where, f"SBML has no {form}. Save as .crn.")
     model = scalar_model(model)
     _warn_of_brief_triggers(model)
     quantities = dict(model.by_name)

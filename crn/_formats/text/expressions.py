@@ -11,7 +11,7 @@ from crn._errors import suggestion
 from crn._formats.text.scopes import ARGUMENT
 from crn._formats.text.tokens import Statement, is_name, is_number, is_quoted, is_word
 from crn._model.declarations import Clause, Domain
-from crn._model.draws import DISTRIBUTIONS
+from crn._model.distributions import DISTRIBUTIONS
 from crn._model.expr import TIME, WILD, ZERO, Expr, name, num, total
 from crn._model.operators import ADD, ATOM, COMPARE, FUNCTIONS, NOT, OPERATORS, OR, POWER, SIGN
 
@@ -249,8 +249,9 @@ class Expressions:
 
     def _applied(self, op: str, function: str, parameters: tuple[str, ...]) -> Expr:
         args = self.arguments()
-        if len(args) != len(parameters):
+        if len(args) not in (len(parameters), len(parameters) + 2 * (op == "draw")):
             signature = f"{function}({', '.join(parameters)})"
+            signature += ", with two bounds after these to truncate it" * (op == "draw")
             raise self.s.error(f"write {signature}, or to multiply, {function}*(...).")
         return Expr(op, tuple(args), function)
 

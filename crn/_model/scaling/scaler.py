@@ -12,7 +12,7 @@ import numpy as np
 from crn._errors import located
 from crn._model.constants import needed
 from crn._model.declarations import Event, Part, Quantity, RateRule, Rule
-from crn._model.draws import has_draw
+from crn._model.draws import has_draw, split
 from crn._model.editing import rewritten, unused
 from crn._model.expr import ONE, Expr, call, name, num, total
 from crn._model.operators import OPERATORS
@@ -64,10 +64,15 @@ class Scaler:
         if op == "if":
             return call(op, self.original(args[0]), *map(self.counted, args[1:]))
         if op == "draw" and node.value in _COUNTING:
-            many = self.counted(args[0])
+            (first, *others), bounds = split(node.value, args)
+            many = self.counted(first)
             is_whole = node.value == "poisson" or many.op in ("name", "item")
             return node.with_args(
-                [many if is_whole else _rounded(many), *map(self.original, args[1:])]
+                [
+                    many if is_whole else _rounded(many),
+                    *map(self.original, others),
+                    *map(self.counted, bounds),
+                ]
             )
         if op == "over" and node.value != "count":
             if (terms := self.counted(args[0])).op == "sum":
@@ -104,7 +109,10 @@ class Scaler:
             return self.original(node)
         args = [self._per_firing(arg) for arg in node.args]
         if (node.op, node.value) == ("draw", "binomial") and self._follows_amounts(node.args[0]):
-            return _randomly_rounded(*args)
+            n, p, *bounds = args
+            if not bounds:
+                return _randomly_rounded(n, p)
+            return node.with_args([_randomly_rounded(n), p, *bounds])
         return node.with_args(args)
 
     def _burst(self, node: Expr) -> Expr:

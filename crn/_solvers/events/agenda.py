@@ -16,7 +16,7 @@ from crn._solvers.events import kernel
 from crn._solvers.events import records as codes
 from crn._solvers.events.lists import Entries, release
 from crn._solvers.events.records import Agenda, Events
-from crn._solvers.random.distributions import KINDS
+from crn._solvers.random.distributions import KINDS, draw_library
 from crn._solvers.state import FIRST_VALUE, entry_size
 from crn._system.evaluator import Evaluator, Laws
 
@@ -35,7 +35,8 @@ class NetworkAgenda(Agenda):
         super().__init__(
             lengths={"watched": len(lowered.watched), "events": len(lowered.events)},
             **{function.__name__: code.address(function.__name__) for function in _FUNCTIONS},
-            events=_tables(evaluator.laws),
+            events=(events := _tables(evaluator.laws)),
+            draw=draw_library().address("draw") if (events.draw_kinds >= 0).any() else 0,
             evaluator=evaluator,
             evaluate_all=evaluate_all,
             amounts=amounts,
@@ -100,7 +101,7 @@ class NetworkAgenda(Agenda):
                 kind = KINDS[self.events.draw_kinds[int(value)]]
                 slots = self._nodes.operands_of(np.array([int(value)]))
                 given = ", ".join(f"{x:.15g}" for x in self.evaluator.values[slots])
-                return f"draws {kind}({given})", f"{requirement(kind)}."
+                return f"draws {kind}({given})", f"{requirement(kind, len(slots))}."
         return (
             f"is in an endless cascade of over {EVENT_CASCADE:,} executions",
             "Stop the events from triggering each other, or give one a delay.",

@@ -2,9 +2,10 @@
 
 from math import inf, isnan, nan
 
-from numpy import floor, rint
+from numpy import float64, floor, rint
 
 from crn._jit.frontend import compiled
+from crn._jit.intrinsics import scratch
 from crn._jit.records import Floats, Indices, row_of
 from crn._limits import EVENT_CASCADE, EXACT_COUNT
 from crn._lowering.graph import TIME_SLOT
@@ -13,7 +14,7 @@ from crn._solvers.batch import Batch
 from crn._solvers.events import records as codes
 from crn._solvers.events.records import GO_ON, GROUPS_PER_EVENT, Agenda
 from crn._solvers.random import generator
-from crn._solvers.random.distributions import KINDS, draw
+from crn._solvers.random.distributions import KINDS, MOST_ARGUMENTS
 from crn._solvers.state import DUE, FIRST_VALUE, ROW, WHAT
 
 # Executions within this share of the time elapsed count as one cascade.
@@ -142,15 +143,24 @@ def _compute(agenda: Agenda, state: Floats, group: int) -> bool:
         elif (kind := events.draw_kinds[slot]) < 0:
             agenda.evaluate_all(nodes, events.steps[n:], 1)
         else:
-            first = values[nodes.operands[nodes.operand_start[slot]]]
-            second = values[nodes.operands[nodes.operand_start[slot + 1] - 1]]
-            # Where amounts are not whole, the fraction of a trial gives its mean.
-            splits = kind == _BINOMIAL and agenda.amounts != codes.WHOLE
-            drawn = draw(agenda.stream, kind, floor(first) if splits else first, second)
-            values[slot] = drawn + ((first - floor(first)) * second if splits else 0)
+            values[slot] = drawn = _draw(agenda, kind, slot)
             if isnan(drawn):
                 return _fail(agenda, codes.BAD_DRAW, group, slot)
     return True
+
+
+def _draw(agenda: Agenda, kind: int, slot: int) -> float:
+    nodes, given = agenda.evaluator, scratch(MOST_ARGUMENTS, float64)
+    first = nodes.operand_start[slot]
+    count = nodes.operand_start[slot + 1] - first
+    for n in range(count):
+        given[n] = nodes.values[nodes.operands[first + n]]
+    if kind != _BINOMIAL or agenda.amounts == codes.WHOLE:
+        return agenda.draw(agenda.stream, kind, given, count)
+    # Where amounts are not whole, the fraction of a trial gives its mean.
+    trials, given[0] = given[0], floor(given[0])
+    drawn = agenda.draw(agenda.stream, kind, given, count) + (trials - given[0]) * given[1]
+    return given[3] if count > 2 and drawn > given[3] else drawn
 
 
 def _schedule(agenda: Agenda, event: int, now: float, now_is_past: bool) -> None:

@@ -57,6 +57,7 @@ class Agenda(Record):
     events: Events
     evaluator: Slots
     evaluate_all: Callable[[Slots, Indices, int], None]
+    draw: Callable[[Ints, int, Floats, int], float]  # compiled only for a network that draws
     amounts: int  # what a species may hold
     pending: Entries  # the events that have been triggered
     arriving: Entries  # a heap of delayed products

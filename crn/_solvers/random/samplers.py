@@ -46,6 +46,11 @@ def gamma(stream: Ints, shape: float) -> float:
             return d * v * (correction if shape < 1 else 1)
 
 
+def geometric(stream: Ints, chance: float) -> float:
+    return floor(exponential(stream) / -log1p(-chance))
+
+
+@compiled
 def binomial(stream: Ints, trials: float, chance: float) -> float:
     """The trials are halved by the middle one of n uniform numbers, which is a beta variate."""
     count = 0.0
