@@ -13,7 +13,7 @@ import numpy as np
 from crn._errors import ModelError
 from crn._machine import usable_cores, usable_memory
 from crn._network import Network
-from crn._solvers.plan import APPROXIMATE_METHODS
+from crn._solvers.plan import APPROXIMATE_METHODS, ODE_METHODS
 
 # Run numbers are multiplied to number random streams, and must not wrap around.
 MOST_RUNS = 2**56
@@ -58,7 +58,7 @@ def tolerance(name: str, value: Any, method: str) -> float | None:
     if value is None:
         return None
     steps = name == "rtol" and method in APPROXIMATE_METHODS
-    if method != "ode" and not steps:
+    if method not in ODE_METHODS and not steps:
         users = (
             "'ode', 'hybrid', 'tau-leaping' and 'langevin'" if name == "rtol" else "method='ode'"
         )

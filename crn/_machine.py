@@ -10,6 +10,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
 
+from crn._errors import ModelError
+
 _PROCESS = Path("/proc/self")
 
 
@@ -35,6 +37,15 @@ def usable_memory() -> float:
 
         limits += [resource.getrlimit(k)[0] for k in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
     return min(limit for limit in limits if limit > 0)
+
+
+def model_too_large(size: str, remedy: str = "") -> ModelError:
+    """Return the error for a model whose tables do not fit, given its size in words."""
+    return ModelError(
+        f"the model, with {size}, is too large for the limit of "
+        f"{usable_memory() / 1e9:,.1f} GB of memory that this process may use. Make it smaller, "
+        f"for example with pools, sums, or sets of only the pairs that occur{remedy}."
+    )
 
 
 @cache  # every call of a simulation asks

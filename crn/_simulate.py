@@ -52,7 +52,8 @@ def simulate(
         times: the output times, in place of `t_end` and `points`.
         method: "auto" picks the fastest exact method from the network alone. The exact methods
             are "direct", "next-reaction" and "rejection", and the approximate ones "hybrid",
-            "tau-leaping" and "langevin". "ode" solves the mass-action ODE.
+            "tau-leaping" and "langevin". "ode" solves the mass-action ODE, and "ode-explicit"
+            does so with explicit steps only.
         runs: how many runs; or `range(a, b)` for just those runs of the seed's ensemble.
         seed: run i is the same path whatever `runs`, `workers`, `client` and the output times
             are. Without one, a seed is drawn and kept in the result.

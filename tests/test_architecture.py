@@ -35,7 +35,7 @@ LAYERS = [
     {"_jit"},
     {"files"},
     {"_io"},
-    {"_literal", "_machine", "_progress"},
+    {"_forks", "_literal", "_machine", "_progress"},
     {"_errors", "_limits", "_version"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}

@@ -99,7 +99,7 @@ def _status(job: Callable[[], None]) -> int:
         tell(f"Interrupted. {interrupt}".rstrip())
         return _INTERRUPTED
     except MemoryError:
-        tell("error: out of memory. Ask for fewer runs, points or recorded names.")
+        tell("error: out of memory. Use a smaller model, or fewer runs, points or recorded names.")
         return _FAILED
     except BrokenPipeError:
         # A reader such as `head` has seen all that it wants.

@@ -9,12 +9,12 @@ from __future__ import annotations
 import ast
 import inspect
 import linecache
-import threading
 from collections.abc import Callable
 from functools import cache, partial
 from types import CodeType, FunctionType, MethodType
 from typing import Any, cast
 
+from crn._forks import compiling
 from crn._jit import jit, sequences
 from crn._jit.arrays import Array
 from crn._jit.expressions import Expressions
@@ -27,7 +27,6 @@ from crn._jit.values import INT, VOID, Type, Value, type_of
 from crn._jit.views import FunctionPointer, View, machine_type, unwrapped, wrapped
 
 _COMPILED: set[Any] = set()
-_parsing = threading.Lock()  # Python 3.11 can fail if two threads make syntax trees at once
 _POSITION, _RESULT = "the position", "the result"  # no variable can have these names
 
 
@@ -61,7 +60,8 @@ def _library(functions: tuple[Any, ...], record: Any, target: jit.Target) -> jit
         return str(module)
 
     names = [f"{function.__module__}.{function.__qualname__}" for function in functions]
-    return jit.load_fixed(f"{names} {record}", source)
+    with compiling:
+        return jit.load_fixed(f"{names} {record}", source)
 
 
 def export(module: Module, function: Any, record: type[Record] | None = None) -> None:
@@ -82,7 +82,7 @@ def call(builder: Builder, function: Any, *arguments: Any, **keywords: Any) -> A
 @cache
 def _definitions(file: str) -> dict[tuple[str, int], ast.FunctionDef]:
     """The functions and methods of a file, by name and first line."""
-    with _parsing:
+    with compiling:  # Python 3.11 can fail if two threads make syntax trees at once
         top = ast.parse("".join(linecache.getlines(file))).body
     members = [n for each in top for n in (each.body if isinstance(each, ast.ClassDef) else [each])]
     functions = [node for node in members if isinstance(node, ast.FunctionDef)]

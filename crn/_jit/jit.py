@@ -3,20 +3,22 @@
 import ctypes
 import hashlib
 import os
-import threading
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import llvmlite
 import llvmlite.binding as llvm
 
 from crn._errors import ModelError
+from crn._forks import compiling
 from crn._jit import code_cache
 
 # CRN_CPU restricts code to one of these levels, each named with the feature that it needs.
 _LEVELS = {"x86-64": "sse2", "x86-64-v2": "sse4.2", "x86-64-v3": "avx2", "x86-64-v4": "avx512dq"}
-_lock = threading.Lock()
+# How many libraries of each kind stay loaded, for networks that are yet to come.
+KEPT = 32
 
 
 class Target(NamedTuple):
@@ -25,31 +27,39 @@ class Target(NamedTuple):
     lanes: int  # doubles in the widest vector register
 
 
+class Address(int):
+    """A function's address, which keeps its machine code loaded."""
+
+    engine: llvm.ExecutionEngine
+
+
 class Library:
-    """Loaded machine code. It stays for the life of the process."""
+    """Loaded machine code. It is freed once nothing holds it, or an address or function from it."""
 
     def __init__(self, machine_code: bytes, target: Target) -> None:
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(target))
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
         self._engine.finalize_object()
         self._functions: dict[str, Callable[..., Any]] = {}
-        self._addresses: dict[str, int] = {}
+        self._addresses: dict[str, Address] = {}
 
     def address(self, name: str) -> Any:
         """The address of a function, which a record's field of a `Callable` type can hold."""
         if name not in self._addresses:
-            self._addresses[name] = self._engine.get_function_address(name)
+            address = Address(self._engine.get_function_address(name))
+            address.engine, self._addresses[name] = self._engine, address
         return self._addresses[name]
 
     def function(self, name: str, parameters: int) -> Callable[..., Any]:
         """A function of addresses and integers, with no result. A call releases the GIL."""
         if name not in self._functions:
             prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * parameters)
-            self._functions[name] = prototype(self.address(name))
+            function = prototype(self.address(name))
+            vars(function)["engine"], self._functions[name] = self._engine, function
         return self._functions[name]
 
 
-_loaded: dict[str, Library] = {}
+_loaded: WeakValueDictionary[str, Library] = WeakValueDictionary()
 
 
 def host() -> Target:
@@ -79,14 +89,14 @@ def _target(level: str) -> Target:
 def load(source: str, optimise: bool = True) -> Library:
     """Compile, unless this very text was compiled for this very processor before."""
     key, target = _key(optimise, source), host()
-    with _lock:
-        if key not in _loaded:
+    with compiling:
+        if (library := _loaded.get(key)) is None:
             machine_code = code_cache.read(key)
             if machine_code is None:
                 machine_code = _compile(source, target, optimise)
                 code_cache.write(key, machine_code)
-            _loaded[key] = Library(machine_code, target)
-        return _loaded[key]
+            _loaded[key] = library = Library(machine_code, target)
+        return library
 
 
 def load_fixed(name: str, write: Callable[[], str]) -> Library:
@@ -96,11 +106,12 @@ def load_fixed(name: str, write: Callable[[], str]) -> Library:
     """
     alias = _key(name, _installation)
     key = (code_cache.read(alias) or b"").decode()
-    with _lock:
-        if key and key not in _loaded and (machine_code := code_cache.read(key)):
-            _loaded[key] = Library(machine_code, host())
-        if key in _loaded:
-            return _loaded[key]
+    with compiling:
+        library = _loaded.get(key)
+        if key and library is None and (machine_code := code_cache.read(key)):
+            _loaded[key] = library = Library(machine_code, host())
+    if library:
+        return library
     library = load(source := write())
     if _installation and _installation == _stamp_of_files():
         code_cache.write(alias, _key(True, source).encode())
@@ -136,7 +147,8 @@ def _machine(target: Target, optimise: bool = True) -> llvm.TargetMachine:
 
 def _compile(source: str, target: Target, optimise: bool) -> bytes:
     machine = _machine(target, optimise)
-    module = llvm.parse_assembly(source)
+    # LLVM's shared context would keep the module's types and constants for ever.
+    module = llvm.parse_assembly(source, llvm.create_context())
     module.triple = machine.triple
     module.data_layout = str(machine.target_data)
     module.verify()
@@ -145,5 +157,10 @@ def _compile(source: str, target: Target, optimise: bool) -> bytes:
         # Our vectors are explicit and our loops are short, so these only cost time.
         options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
         passes = llvm.create_pass_builder(machine, options)
-        passes.getModulePassManager().run(module, passes)
-    return machine.emit_object(module)
+        manager = passes.getModulePassManager()
+        manager.run(module, passes)
+        # llvmlite's own `close` fails to free it.
+        llvm.newpassmanagers.NewPassManager._dispose(manager)
+        manager.detach()
+    with module:  # it must go before its context
+        return machine.emit_object(module)

@@ -100,6 +100,12 @@ class _Number(Field):
             record._words[self.offset] = int(number)
 
 
+class _Function(_Number):
+    def __set__(self, record: Record, address: Any) -> None:
+        record.__dict__[f"{self.name} code"] = address  # which keeps the code loaded
+        super().__set__(record, address)
+
+
 # The next three keep what they are given in the record's dictionary, where reading finds it.
 class _Array(Field):
     def __set__(self, record: Record, given: Any) -> None:
@@ -188,9 +194,9 @@ class Record:
 
 
 def _descriptor(kind: Kind) -> type[Field]:
-    if kind.holds in (float, int, bool, Callable):
+    if kind.holds in (float, int, bool):
         return _Number
-    return {np.ndarray: _Array, list: _Links}.get(kind.holds, _Link)
+    return {np.ndarray: _Array, list: _Links, Callable: _Function}.get(kind.holds, _Link)
 
 
 def specialised(base: type[AnyRecord], **choices: Any) -> type[AnyRecord]:

@@ -12,6 +12,7 @@ from crn._lowering.binding import Binder
 from crn._lowering.graph import ONE_SLOT, Column, gather, is_constant, leaf, numbers_of
 from crn._lowering.indexing import SCALAR, Frame, Indexer, Relation
 from crn._lowering.sums import weighted_sum
+from crn._machine import model_too_large, usable_memory
 from crn._model.declarations import Branch, Rule, Side
 from crn._model.expr import ZERO, Expr, call, num
 from crn._model.laws import merged
@@ -19,6 +20,8 @@ from crn._model.scope import mentions, tests_of
 
 NONE = -1
 LARGEST_ORDER = 1000
+# Even the simplest channel takes this many bytes on its way to a run. So few surely fit.
+_LEAST_BYTES, _FEW = 500, 100_000
 
 
 class Choices(NamedTuple):
@@ -116,6 +119,11 @@ class ChannelBuilder:
         self._first_of_rule: list[int] = []
         self._frames: list[Frame] = []
 
+    @property
+    def count(self) -> int:
+        """Return the number of channels, with all those of a rule that is being added."""
+        return sum(frame.size for frame in self._frames)
+
     def add(self, rule: Rule) -> None:
         try:
             self._add(rule)
@@ -148,6 +156,12 @@ class ChannelBuilder:
         self._first_of_rule.append(first)
         self._frames.append(frame)
         channels = range(first, first + frame.size)
+        if (
+            frame.size > 1
+            and channels.stop > _FEW
+            and _LEAST_BYTES * channels.stop > usable_memory()
+        ):
+            raise model_too_large(f"at least {channels.stop:,} reactions")
         for side, sign in ((rule.reactants, -1), (rule.products, 1)):
             self._add_changes(side, sign, frame, channels)
         needs = self._needs(rule.reactants, frame)

@@ -15,6 +15,7 @@ from crn._lowering.crossings import Crossing, add_crossings
 from crn._lowering.events import LoweredEvent, lower_event
 from crn._lowering.graph import ONE_SLOT, TIME_SLOT, Graph, Nodes, numbers_of
 from crn._lowering.right_hand_side import RightHandSide, add_right_hand_side
+from crn._machine import model_too_large
 from crn._model.declarations import Model, member_name
 from crn._model.expr import Expr
 from crn._model.tallies import deterministic, with_tallies
@@ -86,6 +87,14 @@ class Lowered:
     def draws_at_start(self) -> bool:
         return any(step.op == "draw" for step in self.graph.steps)
 
+    @property
+    def size(self) -> str:
+        """Return it in words, for messages."""
+        return (
+            f"{self.state_size - FIRST_SPECIES:,} variables, {len(self.channels.rates):,} "
+            f"reactions and {len(self.nodes.operands):,} terms in its formulas"
+        )
+
     @cached_property
     def uses_chance(self) -> bool:
         """Apart from reactions: for draws, and for ties between the priorities of events."""
@@ -114,6 +123,16 @@ def lower(model: Model, stochastic: bool, tallies: Iterable[str] = ()) -> Lowere
     model = model if stochastic else deterministic(model)
     binder = Binder(model, stochastic)
     builder = ChannelBuilder(binder)
+    try:
+        return _lower(model, binder, builder)
+    except MemoryError:
+        slots = sum(place.frame.size for place in binder.state)
+        raise model_too_large(
+            f"{slots:,} variables and at least {builder.count:,} reactions"
+        ) from None
+
+
+def _lower(model: Model, binder: Binder, builder: ChannelBuilder) -> Lowered:
     for rule in model.rules:
         builder.add(rule)
     events = [each for event in model.events for each in lower_event(binder, event)]
@@ -122,7 +141,7 @@ def lower(model: Model, stochastic: bool, tallies: Iterable[str] = ()) -> Lowere
         with reported_at(rate_rule.where):
             rate_rules.append((_slot(binder, rate_rule.target), _slot(binder, rate_rule.rate)))
     channels = builder.finish()
-    rhs = None if stochastic else add_right_hand_side(binder.graph, channels, rate_rules)
+    rhs = None if binder.stochastic else add_right_hand_side(binder.graph, channels, rate_rules)
     moving = np.arange(FIRST_SPECIES, FIRST_SPECIES + sum(p.frame.size for p in binder.state))
     triggers = [event.trigger for event in events]
     triggers, crossings = add_crossings(

@@ -19,6 +19,7 @@ class RightHandSide(NamedTuple):
     # Channels with a branch and no `else`, and nodes that are NaN when their flux has no product.
     strict_channels: np.ndarray
     strays: np.ndarray
+    terms: tuple[np.ndarray, ...]  # of the derivatives: a variable's number, a node, and its factor
 
 
 class _Terms(NamedTuple):
@@ -50,7 +51,8 @@ def add_right_hand_side(
     distinct, which = np.unique(factors[kept].astype(float), return_inverse=True)
     weights = graph.new_constants(distinct.tolist())[which]
     derivatives = graph.sums(len(slots), owners, nodes[kept], weights)
-    return RightHandSide(slots, derivatives, *_strays(graph, channels, totals))
+    terms = owners, nodes[kept], factors[kept]
+    return RightHandSide(slots, derivatives, *_strays(graph, channels, totals), terms)
 
 
 def _net_changes(channels: Channels) -> _Terms:

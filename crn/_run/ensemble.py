@@ -26,7 +26,7 @@ from crn._run.request import Request
 from crn._run.row_values import RowValues
 from crn._solvers.batch import Leg
 from crn._solvers.faults import require_counts
-from crn._solvers.plan import FRACTIONAL_METHODS
+from crn._solvers.plan import FRACTIONAL_METHODS, ODE_METHODS
 from crn._solvers.random.distributions import draw_starts
 from crn._solvers.random.generator import seed_key
 from crn._solvers.state import NOTHING_PENDING, State, entry_size
@@ -58,7 +58,7 @@ class Ensemble:
         self.constants = self.plan.constants(self.overrides, self.origin)
 
     def _countable(self, start: Ends) -> Ends:
-        if self.request.method == "ode" or start.method == self.plan.method_name:
+        if self.request.method in ODE_METHODS or start.method == self.plan.method_name:
             return start
         from crn._run.rounding import rounded
 
@@ -92,7 +92,7 @@ class Ensemble:
             memory, carried = self._continuation.apply(starts, self._sources(rows))
         with self.naming(chosen):
             check_requirements(self._lowered, self.constants, varied)
-            if self.request.method != "ode":
+            if self.request.method not in ODE_METHODS:
                 fractional = self._continuation and self.plan.method_name in FRACTIONAL_METHODS
                 require_counts(self._lowered, starts, whole=not fractional)
         return State(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 import time
 from collections.abc import Callable, Iterator
 from itertools import pairwise
@@ -11,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crn._errors import Error
+from crn._forks import compiling
 from crn._lowering.graph import TIME_SLOT
+from crn._machine import model_too_large
 from crn._run.moments import subtrees
 from crn._run.request import Request
 from crn._run.team import Check
@@ -22,7 +23,6 @@ from crn._solvers.worker import KernelWorker
 
 # A piece's trajectories take at most 8 MB, unless one run takes more.
 _MOST_VALUES = 2**20
-_planning = threading.Lock()
 
 
 class Common(NamedTuple):
@@ -36,11 +36,10 @@ class Common(NamedTuple):
 
     def run(self, piece: Piece, check: Check) -> Done | None:
         """Only the last of a piece's sharers gives its outcome."""
-        with _planning:
+        with compiling:
             batch = piece.batch or piece.prepare(self)
-            method = piece.plan.method(batch.state.constants)
-        began = time.perf_counter()
         try:
+            method, began = piece.plan.method(batch.state.constants), time.perf_counter()
             piece.workers.append(worker := method.worker(batch, piece.sharers))
             while worker.advance():
                 check()
@@ -48,7 +47,9 @@ class Common(NamedTuple):
         except Error as error:
             vars(error)["row"] = piece.rows[vars(error).get("row", 0)]
             raise
-        with _planning:
+        except MemoryError:
+            raise model_too_large(piece.plan.lowered.size) from None
+        with compiling:
             piece.left -= 1
             if piece.left:
                 return None

@@ -14,7 +14,9 @@ from crn._formats.text import dumps
 from crn._network import Network
 from crn._results.ends import Ends
 from crn._results.result import Result
-from crn._solvers.plan import Plan
+from crn._solvers.plan import ODE_METHODS, Plan
+
+_SOLVERS = {"ode": "Dormand-Prince 5, switching to BDF", "ode-explicit": "Dormand-Prince 5"}
 
 
 class Request(NamedTuple):
@@ -104,7 +106,7 @@ class Request(NamedTuple):
 
     def labels(self, plan: Plan) -> dict[str, Any]:
         """The arguments that every kind of result takes."""
-        random = self.method != "ode" or plan.lowered.uses_chance
+        random = self.method not in ODE_METHODS or plan.lowered.uses_chance
         return {
             "time": self.times,
             "names": plan.recording.names,
@@ -121,7 +123,7 @@ class Request(NamedTuple):
         settings["earlier_calls"] = self.start.legs if self.start else None
         given = {name: value for name, value in settings.items() if value is not None}
         text = json.dumps(given, default=lambda value: np.asarray(value, float).tolist())
-        solver = {"solver": "Dormand-Prince 5, switching to BDF"} if self.method == "ode" else {}
+        solver = {"solver": _SOLVERS[self.method]} if self.method in _SOLVERS else {}
         return {"model": dumps(self.net._model), "settings": text, **solver}
 
 

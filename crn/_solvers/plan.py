@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from crn._errors import ModelError, suggestion
+from crn._forks import compiling
 from crn._formats.text import parse_pieces
 from crn._jit import jit
 from crn._lowering.constants import (
@@ -35,7 +35,8 @@ from crn._solvers.worker import Method, Outputs
 from crn._system.evaluator import Laws
 
 APPROXIMATE_METHODS = ("hybrid", "tau-leaping", "langevin")
-METHODS = ("auto", *EXACT_METHODS, *APPROXIMATE_METHODS, "ode")
+ODE_METHODS = ("ode", "ode-explicit")
+METHODS = ("auto", *EXACT_METHODS, *APPROXIMATE_METHODS, *ODE_METHODS)
 FRACTIONAL_METHODS = ("langevin",)  # their amounts need not stay whole
 _KEPT = 4  # lowerings of a model, and plans
 
@@ -107,7 +108,6 @@ class Plan:
         self._unrolled = exact == "direct" and can_unroll(self.lowered)
         self._start: tuple[np.ndarray, np.ndarray] | None = None
         self._method: tuple[np.ndarray, np.ndarray, Method] | None = None
-        self._lock = threading.Lock()
 
     def constants(self, overrides: Mapping[int, float], t_start: float) -> np.ndarray:
         return self._constants(tuple(overrides.items()), t_start)
@@ -136,20 +136,20 @@ class Plan:
         if last is None or last[0] is not constants:
             check_requirements(self.lowered, constants, UNVARIED)
             last = constants, self.lowered.initial_state(constants)[None]
-            if self.method_name != "ode":
+            if self.method_name not in ODE_METHODS:
                 require_counts(self.lowered, last[1])
             self._start = last
         return last[1]
 
     def built_in(self, constants: np.ndarray, varied: Varied = UNVARIED) -> np.ndarray:
         """What the method builds into its tables, by run. Runs can share a batch if it is equal."""
-        exact = self.method_name not in ("ode", *FRACTIONAL_METHODS)  # or falls back on one
+        exact = self.method_name not in ODE_METHODS + FRACTIONAL_METHODS  # or falls back on one
         return (
             built_in(self._unrolled, self.lowered, constants, varied) if exact else np.zeros((0, 1))
         )
 
     def method(self, constants: np.ndarray) -> Method:
-        with self._lock:
+        with compiling:
             if self._method and self._method[0] is constants:
                 return self._method[2]
             key = self.built_in(constants)
@@ -163,10 +163,10 @@ class Plan:
             return method
 
     def _new(self, laws: Laws) -> Method:
-        if self.method_name == "ode":
+        if self.method_name in ODE_METHODS:
             from crn._solvers.ode.worker import OdeMethod
 
-            return OdeMethod(laws, self.outputs, self.rtol, self.atol)
+            return OdeMethod(laws, self.outputs, self.rtol, self.atol, self.method_name == "ode")
         if self.method_name in APPROXIMATE_METHODS:
             from crn._solvers.leaping.worker import LeapingMethod
 
@@ -209,9 +209,11 @@ class Planner:
         tracing: bool,
         target: jit.Target,
     ) -> Plan:
-        if method != "ode":
+        if method not in ODE_METHODS:
             refuse_if_continuous(self._model, method == "hybrid")
-        names = self._names(method != "ode", asked_tallies(self._model, record or ()), until)
+        names = self._names(
+            method not in ODE_METHODS, asked_tallies(self._model, record or ()), until
+        )
         return Plan(names, method, record, rtol, atol, tracing)
 
     def _lower(self, stochastic: bool, tallies: tuple[str, ...], until: str | None) -> Names:

@@ -22,7 +22,7 @@ from crn._system.numba_call import entry_point
 LARGEST_OPTIMISED = 4000
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=jit.KEPT)
 def _library(
     write: Callable[..., str], target: jit.Target, templates: tuple[Expr, ...], *details: Hashable
 ) -> jit.Library:

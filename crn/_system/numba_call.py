@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any
 
 from crn._errors import ModelError
+from crn._forks import compiling
 from crn._jit.arrays import Array
 from crn._jit.values import INT, INT32, POINTER, Value
 
@@ -17,6 +18,11 @@ _RETURNED_NONE = -2
 @cache
 def entry_point(function: Any, name: str, kinds: tuple[str, ...]) -> tuple[int, object]:
     """The address of the compiled function, and the object that keeps it alive."""
+    with compiling:
+        return _compile(function, name, kinds)
+
+
+def _compile(function: Any, name: str, kinds: tuple[str, ...]) -> tuple[int, object]:
     import numba
 
     if numba.config.DISABLE_JIT:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from crn._analysis.kinetics import Kinetics
-from crn._analysis.structure.conservation import NullSpace
-from crn._analysis.structure.stoichiometry import Vector, as_matrix, exact
+from crn._analysis.structure.stoichiometry import as_matrix
+from crn._model.null_space import NullSpace, Vector, exact
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array, csr_array

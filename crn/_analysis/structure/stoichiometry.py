@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection, Sequence
-from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,12 +10,10 @@ import numpy as np
 
 from crn._model.declarations import Model, Side
 from crn._model.grounding import Grounder, full_name
+from crn._model.null_space import Exact, Vector, combined, exact
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-Exact = int | Fraction
-Vector = dict[int, Exact]  # by the number of a species, and without zeros
 
 
 class Stoichiometry:
@@ -54,14 +50,6 @@ class Stoichiometry:
         return {number: count for number, count in counts.items() if count}
 
 
-def combined(a: Exact, first: Vector, b: Exact, second: Vector) -> Vector:
-    """a × first + b × second."""
-    total = {at: a * value for at, value in first.items()}
-    for at, value in second.items():
-        total[at] = total.get(at, 0) + b * value
-    return {at: value for at, value in total.items() if value}
-
-
 def as_matrix(rows: Sequence[Vector], width: int) -> csr_array:
     from scipy.sparse import csr_array
 
@@ -78,11 +66,3 @@ def sum_text(terms: dict[str, Exact]) -> str:
         size = abs(count) if count.denominator == 1 else f"{abs(float(count)):g}"
         parts += ["-" if count < 0 else "+", name if size == 1 else f"{size} {name}"]
     return " ".join(parts).removeprefix("+ ") or "0"
-
-
-def exact(count: float) -> Exact:
-    """The number that was meant: 3/10 for 0.1 + 0.2, and 1/3 for the double nearest to it."""
-    if count == int(count):
-        return int(count)
-    simple = Fraction(count).limit_denominator(1_000_000)
-    return simple if math.isclose(simple, count, rel_tol=1e-15) else Fraction(repr(count))

@@ -77,6 +77,13 @@ class NetworkAgenda(Agenda):
             "at once. Move the amount further from its trigger, or give the event a delay."
         )
 
+    def pile_up(self, now: float) -> SimulationError:
+        return SimulationError(
+            f"{self._culprit()} fires again and again at time {now:.6g}: its firings pile up "
+            "without end, so the model says nothing of later times. End the run earlier, or add "
+            "an event that brings it to rest once the changes are small."
+        )
+
     def _culprit(self) -> str:
         group, first_of_channels = self.culprit, self.events.first_channel_group
         if group >= first_of_channels:

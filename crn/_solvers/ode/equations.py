@@ -12,6 +12,7 @@ from crn._lowering.channels import Channels
 from crn._lowering.graph import ONE_SLOT, TIME_SLOT
 from crn._lowering.lowered import Lowered
 from crn._lowering.primitives import POWERS, PRIMITIVES
+from crn._solvers.ode.conserved_sums import conserved_sums
 from crn._solvers.ode.linear.markowitz import Pattern, plan_elimination
 from crn._solvers.ode.roots.choice import choose_roots, cut, dependence
 from crn._solvers.ode.variables import WIDTH
@@ -21,6 +22,7 @@ from crn._system.tape import Edges, Program, Tape
 # Past this many products, and some for each operand, the Jacobian is partial and preconditions.
 MOST_PRODUCTS, PRODUCTS_PER_OPERAND = 2_000_000, 4
 FEWEST_TO_PRUNE = 64  # variables
+_MOST_PEELINGS = 200  # of the variables at the ends of chains
 # What is guessed for a call of a user's function, and for each of its outputs, in operations.
 _CALL_COST, _OUTPUT_COST = 1000, 10
 
@@ -106,9 +108,14 @@ class Equations:
             "block_inputs": inputs,
             "cost": cost + chain.entry_count + 2 * len(chain.products),
             "sources": chain.entries.astype(np.int32),
+            "feeds_back": np.pad(_in_loops(size, chain), (0, self.padded - size)),
             "factor_cost": int(pattern.operations) + 5 * entries,
             "solve_cost": sparse + 8 * size,
         }
+
+    @cached_property
+    def conserved_sums(self) -> np.ndarray:
+        return conserved_sums(self.rhs)
 
     @cached_property
     def whole_law(self) -> np.ndarray:
@@ -187,6 +194,18 @@ def _denominators(tape: Tape, flow: np.ndarray) -> np.ndarray:
     for op, cells in tape.by_operator(found):
         found[cells[:, 1]] |= op in POWERS.values()
     return np.flatnonzero(found & flow)
+
+
+def _in_loops(size: int, chain: Chain) -> np.ndarray:
+    """Return a mask that holds every variable that acts on itself by way of others."""
+    links, kept = np.stack([chain.rows, chain.columns]), np.ones(size, bool)
+    links = links[:, chain.rows != chain.columns]
+    for _ in range(_MOST_PEELINGS):
+        kept &= np.bincount(links[0], minlength=size) * np.bincount(links[1], minlength=size) > 0
+        if (is_inside := kept[links].all(axis=0)).all():
+            break
+        links = links[:, is_inside]
+    return kept
 
 
 def _components(channels: Channels, variables: np.ndarray, state_size: int) -> np.ndarray:

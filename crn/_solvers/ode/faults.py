@@ -85,7 +85,7 @@ class Diagnosis:
             before, beyond = (middle, beyond) if pull(middle) > 0 else (before, middle)
         return bool(pull(before) > _STEEPER * abs(self.derivatives[variable]))
 
-    def failure(self, tolerances: np.ndarray) -> SimulationError:
+    def failure(self, tolerances: np.ndarray, implicit: bool) -> SimulationError:
         """The error for a solver that cannot get past this state."""
         x = self.state[self._slots]
         with np.errstate(all="ignore"):
@@ -94,11 +94,12 @@ class Diagnosis:
         if abs(x[variable]) > _HUGE or (abs(x[variable]) > 1 and growth > _EXPLOSIVE):
             return self._explosion(variable)
         cause = self._main_cause(variable)
+        remedy = "loosen rtol and atol" if implicit else "the model is stiff: use method='ode'"
         return SimulationError(
             f"The ODE solver cannot get past time {self.state[TIME_SLOT]:.6g}, where "
             f"'{self._name(variable)}' is {x[variable]:.6g} and {self._describe(cause)} has the "
             f"rate {self._rates[cause]:.6g}. Look for a pole or a jump in that law. If it has "
-            "none, loosen rtol and atol."
+            f"none, {remedy}."
         )
 
     def chatter(self, jump: int) -> SimulationError:

@@ -11,8 +11,10 @@ from crn._jit import jit
 from crn._jit.frontend import library
 from crn._jit.records import IndexList, private_zeros
 from crn._solvers.ode import records, stepping
+from crn._solvers.ode.conserved_sums import may_shrink
 from crn._solvers.ode.control import pruning
 from crn._solvers.ode.equations import Equations
+from crn._solvers.ode.linear.eigenvalues import Spectrum
 from crn._solvers.ode.linear.gmres import Krylov
 from crn._solvers.ode.linear.sparse_lu import Factors
 from crn._solvers.ode.records import Bdf, Dormancy, Jacobian, Roots, Solver
@@ -36,6 +38,7 @@ def _lengths(equations: Equations, system: System) -> dict[str, int]:
         "state": system.state_size,
         "inputs": len(equations.fields["flow"].inputs),
         "denominators": len(equations.fields["denominators"]),
+        "events": len(system.laws.lowered.events),
         "roots": len(equations.roots.cells),
     }
 
@@ -60,6 +63,9 @@ def solver(equations: Equations, system: System, searcher: System | None, **give
         step=records.Step(lengths),
         tolerance=tolerance,
         poles=records.Poles.picked_from(fields, lengths),
+        conservation=records.Conservation(lengths),
+        growing=records.GrowingModes(),
+        firings=records.Firings(lengths),
         switching=records.Switching.picked_from(fields),
         roots=_roots(equations, searcher, lengths) if searcher else None,
         dormancy=fields.get("dormancy"),
@@ -112,7 +118,16 @@ def implicit_method(equations: Equations) -> Bdf:
             fields | {"rows": IndexList.with_room(equations.size)}, lengths
         ),
         krylov=None if chain.complete and equations.pattern.complete else Krylov(lengths),
+        feeds_back=fields["feeds_back"],
+        spectrum=Spectrum(lengths),
+        scatter=np.sin(1 + np.arange(2 * equations.padded) ** 2).reshape(2, -1),
     )
+
+
+def add_conserved_sums(equations: Equations, own: records.Conservation) -> None:
+    laws = equations.conserved_sums
+    own.sums = records.ConservedSums(laws=laws, combined=laws.copy(), largest=np.zeros(len(laws)))
+    own.may_drift, own.may_shrink = len(laws) > 0, may_shrink(laws)
 
 
 def in_lanes(equations: Equations, ode: Solver, system: System) -> lanes.Lanes:
@@ -129,12 +144,14 @@ def in_lanes(equations: Equations, ode: Solver, system: System) -> lanes.Lanes:
     return lanes.WholeLanes(
         lengths,
         **{name: getattr(ode, name) for name in ("job", "run", "observer", "state")},
-        **dict.fromkeys(("roots", "dormancy", "for_events")),
+        **dict.fromkeys(("roots", "dormancy", "for_events", "firings")),
         variables=lanes.LaneVariables(size=equations.size, chunks=None, is_awake=()),
         rhs=lanes.LaneRightHandSide.picked_from(fields, lengths),
         step=lanes.LaneStep(lengths),
         tolerance=lanes.LaneTolerance.picked_from(fields, lengths),
         poles=lanes.LanePoles.picked_from(fields, lengths),
+        growing=lanes.LaneGrowingModes(),
+        conservation=lanes.LaneConservation(lengths),
         switching=lanes.LaneSwitching.picked_from(fields),
         solver=ode,
         take_turn=kernel().address("take_turn"),

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Annotated, ClassVar
 
 from crn._jit.records import Flags, Floats, FloatTable, Indices, Record, zeros
+from crn._solvers.ode.linear.eigenvalues import MOST_VECTORS, Spectrum
 from crn._solvers.ode.linear.gmres import Krylov
 from crn._solvers.ode.linear.sparse_lu import Factors
 from crn._solvers.ode.variables import Variables
@@ -15,8 +16,9 @@ from crn._system.tape import Program
 
 HIGHEST_ORDER = 5
 STAGES = 7
-# Statuses beside those of `run.py`. The worker can deal with the last three.
-FAILED, CHATTERING, NEGATIVE, NEEDS_JACOBIAN, STRUGGLING = range(100, 105)
+GAPS = 4
+# Statuses beside those of `run.py`. The worker can deal with the last four.
+FAILED, CHATTERING, PILED_UP, NEGATIVE, NEEDS_JACOBIAN, NEEDS_LAWS, STRUGGLING = range(100, 107)
 
 
 class RightHandSide(Record):
@@ -101,10 +103,52 @@ class Poles(Record):
     sizes: Floats = zeros("denominators")  # of the terms that each is made of
 
 
+class ConservedSums(Record):
+    """The linear conservation laws, as rows of whole weights (`conservation.py`)."""
+
+    laws: FloatTable
+    combined: FloatTable
+    largest: Indices  # by combined law, the variable that it gives
+
+
+class Conservation(Record):
+    """What has happened since the conservation laws were restored (`conservation.py`)."""
+
+    origin: Floats = zeros("padded")  # the state that sets their totals
+    marks: Floats = zeros("padded")  # each variable's greatest size
+    has_fallen: bool = False
+    restored_at: float = 0
+    next_step: int = 0
+    sums: ConservedSums | None = None  # they are found when they are first needed
+    may_drift: bool = True  # these two hold until the laws show otherwise
+    may_shrink: bool = True
+
+
+class GrowingModes(Record):
+    """What the last inspection of the eigenvalues found (`growing_modes.py`)."""
+
+    rate: float = 0  # of the fastest growth
+    longest: float = 0  # the step that resolves every growing mode
+    growth: float = 0  # in e-folds, since a mode began to grow
+    suspect_until: float = 0
+    explicit_until: int = 0  # a step's number
+    next_time: float = 0
+    next_step: int = 0
+
+
+class Firings(Record):
+    """By event, the gaps between its firings (`pile_up.py`)."""
+
+    last: Floats = zeros("events")  # the time
+    gaps: FloatTable = zeros("events", GAPS)  # the latest first
+    widest: Floats = zeros("events")
+
+
 class Switching(Record):
     """The choice of method (`switching.py`)."""
 
     stiff_limit: float
+    is_allowed: bool = True  # whether the user allows implicit steps
     is_stiff: bool = False
     stiff_steps: float = 0  # how many explicit steps have lately looked stiff
     reluctance: float = 0  # it doubles each time that the implicit method fails to pay
@@ -136,6 +180,10 @@ class Bdf(Record):
     jacobian: Jacobian
     factors: Factors
     krylov: Krylov | None  # if the factors only serve to precondition
+    spectrum: Spectrum
+    scatter: FloatTable  # two vectors, each with a part in every mode
+    feeds_back: Floats  # 1 for a variable that may be in a loop with others
+    modes: FloatTable = zeros(2, 2 * MOST_VECTORS)  # what was found from each
     last_error: Floats = zeros("padded")
     order: int = 0
     next_order: int = 0
@@ -165,6 +213,7 @@ class Roots(Record):
     most_grace: Indices
     expected: Floats = zeros("roots")
     grace: Indices = zeros("roots")  # the steps for which it may still sit on its threshold
+    blurred: Floats = zeros("roots")  # the longest time that it has taken to move clear
     rebounds: Indices = zeros("roots")
     has_effect: Flags = zeros("cells")
     last_stop: float = 0
@@ -198,6 +247,9 @@ class Solver(Record):
     step: Step
     tolerance: Tolerance
     poles: Poles
+    conservation: Conservation
+    growing: GrowingModes
+    firings: Firings
     switching: Switching
     roots: Roots | None
     dormancy: Dormancy | None

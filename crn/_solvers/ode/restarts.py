@@ -6,7 +6,7 @@ from crn._jit.frontend import compiled
 from crn._jit.intrinsics import bits_of, unlikely
 from crn._lowering.graph import TIME_SLOT
 from crn._solvers.arithmetic import rough_exp2, rough_log2
-from crn._solvers.ode.control import dormancy, error_control
+from crn._solvers.ode.control import conservation, dormancy, error_control, growing_modes, pile_up
 from crn._solvers.ode.control.poles import note_denominators
 from crn._solvers.ode.dense_output import interpolate, record_before
 from crn._solvers.ode.records import FAILED, HIGHEST_ORDER, NEGATIVE, Solver
@@ -36,7 +36,7 @@ def begin_run(ode: Solver) -> None:
         share_constants(ode, ode.for_events)
     ode.run.begin_agenda()
     if roots := ode.roots:
-        roots.rebounds[:] = roots.grace[:] = 0
+        roots.rebounds[:] = roots.grace[:] = roots.blurred[:] = 0
         roots.last_stop = -inf
     ode.variables.chunks.length = 0
     for first in range(0, ode.variables.size, WIDTH):
@@ -53,6 +53,8 @@ def begin_run(ode: Solver) -> None:
     step.count = step.failure_score = 0
     step.is_smooth, step.most_failure_score = False, _MOST_FAILURE_SCORE
     ode.switching.stiff_steps, ode.switching.reluctance = 0, 1
+    growing_modes.reset(ode)
+    pile_up.reset(ode)
 
 
 def share_constants(ode: Solver, other: Cells) -> None:
@@ -67,8 +69,11 @@ def restart(ode: Solver) -> None:
     run, step, now = ode.run, ode.step, ode.step.reached
     ode.before_events[:], step.stop = run.state, ode.end_time
     if agenda := ode.job.agenda:
+        executions = agenda.executions
         if not run.process_events(agenda, is_smooth=step.count > 0):
             return
+        if agenda.executions > executions and now < ode.end_time:
+            pile_up.note_firing(ode, agenda)
         step.stop = min(step.stop, agenda.next_due)
     is_smooth, times = step.is_smooth, ode.job.batch.times
     for slot, value in enumerate(run.state):
@@ -79,6 +84,9 @@ def restart(ode: Solver) -> None:
         if run.point == len(times):
             run.end()
             return
+    slots = ode.rhs.slots[: ode.variables.size]
+    if step.count == 0 or any(run.state[slot] != ode.before_events[slot] for slot in slots):
+        conservation.take_totals(ode)
     interpret(ode.rhs.system, ode.rhs.whole, 0)
     if ode.dormancy:
         dormancy.wake_at_stop(ode, ode.dormancy)
@@ -140,6 +148,7 @@ def take_in_step(ode: Solver, has_arrived: bool) -> None:
     step.reached = end
     if end > start:
         ode.rhs.undefined = 0
+    _note_sizes(ode)
     # Past a root's change, the step's end is not part of the run.
     if unlikely(_is_drained(ode) and not has_changed):
         ode.job.halt(NEGATIVE)
@@ -148,10 +157,17 @@ def take_in_step(ode: Solver, has_arrived: bool) -> None:
         step.is_smooth, ode.run.phase = has_arrived and not has_changed, ARRIVED
 
 
+def _note_sizes(ode: Solver) -> None:
+    peaks, own, x, has_fallen = ode.tolerance.peaks, ode.conservation, ode.step.terms[0], False
+    for i in ode.variables:
+        peaks[i], own.marks[i] = max(peaks[i], abs(x[i])), max(own.marks[i], abs(x[i]))
+        has_fallen |= ode.variables.anywhere(conservation.has_fallen(own, i, x[i]))
+    own.has_fallen = has_fallen
+
+
 def _is_drained(ode: Solver) -> bool:
-    """Keep `peaks`, and return whether a species that is watched for it has gone negative."""
+    """Return whether a species that is watched for it has gone negative."""
     own, x, found = ode.tolerance, ode.step.terms[0], False
     for i in ode.variables:
-        own.peaks[i] = max(own.peaks[i], abs(x[i]))
         found |= ode.variables.anywhere(own.drains[i] * x[i] < -error_control.slack(ode, i))
     return found

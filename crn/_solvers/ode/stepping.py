@@ -3,10 +3,10 @@
 from crn._jit.frontend import compiled
 from crn._jit.intrinsics import unlikely, where
 from crn._solvers.ode import restarts
-from crn._solvers.ode.control import error_control
+from crn._solvers.ode.control import conservation, error_control
 from crn._solvers.ode.control.dormancy import wake_stirred
 from crn._solvers.ode.control.positivity import PROJECTED, REFUSED, judge
-from crn._solvers.ode.records import FAILED, NEEDS_JACOBIAN, STRUGGLING, Solver, Step
+from crn._solvers.ode.records import FAILED, NEEDS_JACOBIAN, NEEDS_LAWS, STRUGGLING, Solver, Step
 from crn._solvers.ode.steppers import bdf, dormand_prince, switching
 from crn._solvers.run import ARRIVED, UNDER_WAY
 
@@ -46,6 +46,12 @@ def failure_score_after(step: Step, is_accepted: bool) -> int:
 
 def _take_step(ode: Solver) -> None:
     step, implicit = ode.step, ode.bdf
+    if unlikely(conservation.is_due(ode)):
+        if sums := ode.conservation.sums:
+            conservation.restore(ode, sums)
+        else:
+            ode.job.halt(NEEDS_LAWS)
+            return
     if not ode.switching.is_stiff:
         switching.consider_implicit(ode)
         if ode.job.status == NEEDS_JACOBIAN:
@@ -64,6 +70,8 @@ def _take_step(ode: Solver) -> None:
         restarts.take_in_step(ode, arrives)
         if is_stiff and implicit and ode.run.phase == UNDER_WAY:
             switching.consider_explicit(ode, implicit)
+    elif is_stiff and step.count < ode.growing.explicit_until and step.rejections < switching.STUCK:
+        switching.go_explicit(ode, step.length)
 
 
 def _learn_from(ode: Solver, is_accepted: bool) -> None:

@@ -12,6 +12,7 @@ from crn._errors import ModelError, SimulationError
 from crn._jit.frontend import library
 from crn._jit.records import private_zeros
 from crn._lowering.graph import TIME_SLOT
+from crn._machine import model_too_large
 from crn._solvers.batch import Batch, Leg
 from crn._solvers.events.records import ANY_AMOUNT
 from crn._solvers.faults import undecided
@@ -37,14 +38,14 @@ _FEWEST_IN_LANES, _MOST_CELLS_IN_LANES = 4, 4000
 
 class OdeMethod:
     def __init__(
-        self, laws: Laws, outputs: Outputs, rtol: float | None, atol: float | None
+        self, laws: Laws, outputs: Outputs, rtol: float | None, atol: float | None, implicit: bool
     ) -> None:
         if rtol is not None and rtol < _LEAST_RTOL:
             raise ModelError(
                 f"rtol = {rtol:g} asks for more digits than floating point has. "
                 f"Use {_LEAST_RTOL:g} or more."
             )
-        self._settings = laws, outputs, rtol or RTOL, atol
+        self._settings = laws, outputs, rtol or RTOL, atol, implicit
         self._spares: list[OdeWorker] = []
         equations_of(laws.lowered)
 
@@ -55,7 +56,9 @@ class OdeMethod:
 class OdeWorker(KernelWorker):
     first_budget = 2**21  # operations
 
-    def __init__(self, laws: Laws, outputs: Outputs, rtol: float, atol: float | None) -> None:
+    def __init__(
+        self, laws: Laws, outputs: Outputs, rtol: float, atol: float | None, implicit: bool = True
+    ) -> None:
         self.equations = equations = equations_of(laws.lowered)
         super().__init__(laws, outputs, ANY_AMOUNT)
         run, state = self.runs[0], private_zeros(equations.tape.size)
@@ -76,6 +79,7 @@ class OdeWorker(KernelWorker):
             atol=atol or LEAST_FLOOR,
             follows_units=atol is None,
             stiff_limit=stiff_limit(rtol),
+            is_allowed=implicit,
         )
         self._alone = memory.kernel().function("advance", 1), self.solver
         is_plain = not (self.agenda or searcher or run.evaluators)
@@ -107,7 +111,9 @@ class OdeWorker(KernelWorker):
     def run_kernel(self) -> int:
         status = super().run_kernel()
         if status == records.NEEDS_JACOBIAN:
-            self.solver.bdf = memory.implicit_method(self.equations)
+            self._add_implicit_method()
+        elif status == records.NEEDS_LAWS:
+            memory.add_conserved_sums(self.equations, self.solver.conservation)
         elif status == records.NEGATIVE:
             self._look_for_drains()
         elif status != records.STRUGGLING:
@@ -115,6 +121,13 @@ class OdeWorker(KernelWorker):
         elif self._diagnosis().is_at_pole(self._tolerances()):
             return records.FAILED
         return WORKING
+
+    def _add_implicit_method(self) -> None:
+        try:
+            self.solver.bdf = memory.implicit_method(self.equations)
+        except MemoryError:
+            remedy = ", or do without its Jacobian by method='ode-explicit'"
+            raise model_too_large(self.laws.lowered.size, remedy) from None
 
     def clocks(self) -> list[float]:
         return [self.solver.step.reached for _ in self.busy_runs()]
@@ -132,6 +145,8 @@ class OdeWorker(KernelWorker):
     def fault(self, run: Run, status: int) -> SimulationError:
         if status == records.CHATTERING:
             return self._diagnosis().chatter(self.job.culprit)
+        if status == records.PILED_UP and self.agenda:
+            return self.agenda.pile_up(self.solver.step.reached)
         if status != records.FAILED:
             return super().fault(run, status)
         diagnosis, step, trouble = self._diagnosis(), self.solver.step, self.solver.rhs.trouble
@@ -141,7 +156,7 @@ class OdeWorker(KernelWorker):
             error = self._diagnosis(trouble).undefined()
         if error is None and not self.equations.size:
             error = undecided(diagnosis.state, None)
-        return error or diagnosis.failure(self._tolerances())
+        return error or diagnosis.failure(self._tolerances(), self.solver.switching.is_allowed)
 
     def _diagnosis(self, state: np.ndarray | None = None) -> Diagnosis:
         """It is of the present state, unless another is given."""
@@ -165,7 +180,8 @@ class OdeWorker(KernelWorker):
                 drains[:] = 0
                 return
             drains[variable] = 0
-            if warning := self._diagnosis().drain(int(variable)):
+            warning = self._diagnosis().drain(int(variable))
+            if warning and not batch.has_warned:  # another thread may have, meanwhile
                 batch.has_warned = True
                 warnings.warn(warning, stacklevel=2)
 

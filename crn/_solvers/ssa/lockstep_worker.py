@@ -22,7 +22,7 @@ FEWEST_IN_LOCKSTEP = 3
 MOST_IN_TWO_VECTORS = 12
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=jit.KEPT)
 def _kernel(outline: Outline, lanes: int, target: jit.Target) -> jit.Library:
     return jit.load(source(outline, lanes))
 

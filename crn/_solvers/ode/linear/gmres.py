@@ -42,7 +42,7 @@ def solve(
     basis, target, krylov.operations = krylov.basis, krylov.target, 0
     for i in variables:
         basis[0, i] = x[i] * weights[i]
-    target[0] = start = _normalise(variables, basis[0])
+    target[0] = start = normalise(variables, basis[0])
     if start <= tolerance:
         return True
     count = 0
@@ -50,11 +50,9 @@ def solve(
         column, new = krylov.hessenberg[count], basis[count + 1]
         if not multiply(matrix, basis[count], new):
             return False
-        for k in range(count + 1):
-            column[k] = overlap = _product(variables, new, basis[k])
-            for i in variables:
-                new[i] -= overlap * basis[k, i]
-        _rotate(krylov, count, _normalise(variables, new))
+        column[:] = 0
+        orthogonalise(variables, new, basis[: count + 1], column)
+        _rotate(krylov, count, normalise(variables, new))
         krylov.operations += variables.size * (count + 2)
         count += 1
     for i in variables:
@@ -69,11 +67,20 @@ def solve(
     return abs(target[count]) <= max(tolerance, 0.1 * start)
 
 
+def orthogonalise(variables: Variables, new: Floats, basis: Floats, overlaps: Floats) -> None:
+    """Take the parts along some orthonormal vectors out of `new`, and add them to `overlaps`."""
+    for k, vector in enumerate(basis):
+        overlap = _product(variables, new, vector)
+        overlaps[k] += overlap
+        for i in variables:
+            new[i] -= overlap * vector[i]
+
+
 def _product(variables: Variables, a: Floats, b: Floats) -> float:
     return variables.sum(a[i] * b[i] for i in variables) / variables.size
 
 
-def _normalise(variables: Variables, vector: Floats) -> float:
+def normalise(variables: Variables, vector: Floats) -> float:
     length = sqrt(_product(variables, vector, vector))
     factor = 1 / length if length > 0 else 0.0
     for i in variables:

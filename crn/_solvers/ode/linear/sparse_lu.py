@@ -24,8 +24,9 @@ class Factors(Record):
     solve_cost: int
     rows: IndexList  # those that are awake
     entries: Floats = zeros("entries")
-    rates: Floats = zeros("padded")  # the size of the Jacobian's diagonal, by variable
+    rates: Floats = zeros("padded")  # the Jacobian's diagonal, by variable
     work: Floats = zeros("padded")
+    is_inverted: bool = False  # whether the determinant is negative
 
 
 @compiled
@@ -35,6 +36,7 @@ def factorise(lu: Factors, slopes: Floats, gamma: float, is_awake: Flags) -> boo
     Pivots become reciprocals, and fill-in outside the pattern is dropped.
     """
     _assemble(lu, slopes, gamma, is_awake)
+    lu.is_inverted = False
     for row in lu.rows:
         entries = range(lu.row_start[row], lu.row_start[row + 1])
         for n in entries:
@@ -46,6 +48,7 @@ def factorise(lu: Factors, slopes: Floats, gamma: float, is_awake: Flags) -> boo
         lu.work[row] = reciprocal = 1 / lu.work[row]
         if unlikely(not isfinite(reciprocal)):
             return False
+        lu.is_inverted ^= reciprocal < 0
         for n in entries:
             lu.entries[n] = lu.work[lu.columns[n]]
     lu.work[:] = 0  # which dormant rows keep
@@ -74,7 +77,7 @@ def _assemble(lu: Factors, slopes: Floats, gamma: float, is_awake: Flags) -> Non
     for row, variable in enumerate(lu.order):
         if is_awake[variable]:
             lu.rows.append(row)
-        lu.rates[variable] = abs(lu.entries[lu.diagonal[row]]) / gamma
+        lu.rates[variable] = -lu.entries[lu.diagonal[row]] / gamma
         lu.entries[lu.diagonal[row]] += 1
 
 

@@ -41,6 +41,7 @@ def first_change(ode: Solver, root: int, start: float, end: float) -> float:
         until = min(max(start + width, nextafter(now, inf)), end)
         low, high = _range(ode, roots, root, (until, until), (until, until), blur=1)
         if low == high:
+            roots.blurred[root] = max(roots.blurred[root], until - ode.step.origin)
             if low != roots.expected[root]:
                 return _bisect(ode, roots, root, now, until)
             roots.grace[root] = 0

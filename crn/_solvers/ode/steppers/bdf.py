@@ -13,6 +13,7 @@ from crn._jit.frontend import compiled
 from crn._jit.intrinsics import where
 from crn._jit.records import Floats
 from crn._solvers.arithmetic import rough_exp2, rough_log2
+from crn._solvers.ode.control import growing_modes
 from crn._solvers.ode.control.error_control import allow_for_emergence, end_emerging, weigh
 from crn._solvers.ode.control.positivity import PROJECTED, REFUSED, judge
 from crn._solvers.ode.control.pruning import prune_products
@@ -65,6 +66,9 @@ def attempt(ode: Solver, bdf: Bdf) -> bool:
             _shrink(ode, bdf, 0.25)
         bdf.factored_gamma = bdf.jacobian_gamma = 0
         return False
+    if bdf.factored_at == step.count and not growing_modes.allows_step(ode, bdf):
+        bdf.hold = order + 1
+        return False
     square = variables.mean_square(step.error[i] * ode.tolerance.weights[i] for i in variables)
     square /= (order + 1) * (order + 1)
     if not square <= 1:
@@ -84,6 +88,7 @@ def attempt(ode: Solver, bdf: Bdf) -> bool:
             for k in _ORDERS:
                 step.terms[k, i] = 0 if step.inner[i] != step.trial[i] else step.terms[k, i]
     end_emerging(ode, 1 / (order + 1))
+    growing_modes.count_growth(ode.growing, step.length)
     bdf.hold -= 1
     if bdf.hold <= 0:
         _choose_next(ode, bdf, square)
@@ -169,6 +174,7 @@ def _renew_factors(ode: Solver, bdf: Bdf, gamma: float) -> bool:
     # Dear factors are kept until as much has been spent on steps.
     lifetime = (bdf.jacobian.cost + lu.factor_cost) / (ode.rhs.cost + lu.solve_cost)
     is_old = count - bdf.factored_at >= max(lifetime, _STEPS_PER_FACTORS)
+    is_old |= not bdf.krylov and growing_modes.is_due(ode)
     if abs(gamma / bdf.factored_gamma - 1) <= 0.3 and not is_old:
         return True
     is_stale = count - bdf.jacobian_at >= _STEPS_PER_DIFFERENCES
@@ -183,7 +189,8 @@ def _renew_factors(ode: Solver, bdf: Bdf, gamma: float) -> bool:
     is_usable = sparse_lu.factorise(lu, bdf.jacobian.entries, gamma, ode.variables.is_awake)
     ode.work += lu.factor_cost
     bdf.factored_gamma, bdf.factored_at, bdf.contraction, bdf.spectral_radius = gamma, count, 1, 0
-    for n, rate in enumerate(lu.rates[: ode.variables.size]):
+    for n in range(ode.variables.size):
+        rate = abs(lu.rates[n])
         ode.tolerance.lag[n] = 1 / rate
         bdf.spectral_radius = max(bdf.spectral_radius, where(ode.step.terms[0, n] != 0, rate, 0))
     return is_usable
@@ -248,7 +255,12 @@ def _choose_next(ode: Solver, bdf: Bdf, square: float) -> None:
     down = _growth(lower, order, _MARGIN) if order > 1 else 0.0
     up = _growth(higher, order + 2, _MARGIN_UP) if order < HIGHEST_ORDER else 0.0
     best, bdf.hold = max(same, down, up), 2
-    if best >= _LEAST_GROWTH:
+    most = ode.growing.longest / step.length
+    if most < min(best, _MOST_GROWTH):  # a growing mode sets the step, and low orders damp it
+        bdf.next_order = order + 1 if up >= most else order
+        step.length *= most if min(most, max(same, up)) >= _LEAST_GROWTH else 1
+        bdf.hold = bdf.next_order + 1
+    elif best >= _LEAST_GROWTH:
         bdf.next_order = order if best == same else order - 1 if best == down else order + 1
         step.length *= min(best, _MOST_GROWTH)
         bdf.hold = bdf.next_order + 1

@@ -1,8 +1,9 @@
 """The loop in which runs of a small network share the lanes of a vector register.
 
 Only plain explicit steps are taken in lanes. A run is *parked* in one once it is under way, and
-goes back to the ordinary solver for anything else: its last step, stiffness, a change of sign.
-Both do their arithmetic in the same functions, so a run is the same to the last bit.
+goes back to the ordinary solver for anything else: its last step, stiffness, a change of sign, or a
+conservation law to restore. Both do their arithmetic in the same functions, so a run is the same to
+the last bit.
 """
 
 from __future__ import annotations
@@ -15,11 +16,21 @@ import numpy as np
 
 from crn._jit.intrinsics import lowest_bit, mask, repeated, scratch, vector, where
 from crn._jit.records import IN_LANES, AnyRecord, Floats, Indices, LaneInts, Record, specialised
+from crn._solvers.ode.control import conservation
 from crn._solvers.ode.control.error_control import has_emerged
 from crn._solvers.ode.control.poles import is_flipped
 from crn._solvers.ode.control.positivity import crosses
 from crn._solvers.ode.dense_output import interpolate
-from crn._solvers.ode.records import Poles, RightHandSide, Solver, Step, Switching, Tolerance
+from crn._solvers.ode.records import (
+    Conservation,
+    GrowingModes,
+    Poles,
+    RightHandSide,
+    Solver,
+    Step,
+    Switching,
+    Tolerance,
+)
 from crn._solvers.ode.restarts import share_constants
 from crn._solvers.ode.steppers import dormand_prince, switching
 from crn._solvers.ode.stepping import failure_score_after, step_to_stop
@@ -33,6 +44,8 @@ _STEP = (
     *("count", "rejections", "failure_score", "most_failure_score"),
 )
 _SWITCHING = ("stiff_steps", "reluctance")
+_CONSERVATION = ("restored_at", "next_step")
+_GROWING = tuple(GrowingModes.fields)
 _TOLERANCE = ("floors", "peaks", "born", "emerging", "drains", "lag")
 # The step before a switch of method is left to the solver, which needs its whole polynomial.
 _MOST_STIFF_STEPS = switching.LEAST_STIFF_STEPS - 1
@@ -75,6 +88,8 @@ LaneRightHandSide = _in_lanes(RightHandSide, "cells", system=LaneCells)
 LaneStep = _in_lanes(Step, *_STEP, "terms", "stages", "trial", "error", "inner")
 LaneTolerance = _in_lanes(Tolerance, *_TOLERANCE, "weights", "noise", "allowance", "scales")
 LanePoles = _in_lanes(Poles, "last")
+LaneConservation = _in_lanes(Conservation, "origin", "marks", *_CONSERVATION)
+LaneGrowingModes = _in_lanes(GrowingModes, *_GROWING)
 LaneSwitching = _in_lanes(Switching, *_SWITCHING)
 
 
@@ -96,6 +111,8 @@ WholeLanes = specialised(
     step=LaneStep,
     tolerance=LaneTolerance,
     poles=LanePoles,
+    growing=LaneGrowingModes,
+    conservation=LaneConservation,
     switching=LaneSwitching,
 )
 
@@ -124,15 +141,19 @@ def _is_plain(ode: Solver) -> bool:
         return False
     if step.rejections or ode.rhs.undefined or ode.switching.stiff_steps >= _MOST_STIFF_STEPS:
         return False
+    if conservation.is_due(ode):
+        return False
     return not (switching.is_crawling(ode, step.length) or step_to_stop(step)[0])
 
 
 def _numbers(ode: Solver) -> tuple[tuple[Record, tuple[str, ...]], ...]:
-    return (ode.step, _STEP), (ode.switching, _SWITCHING)
+    rare = (ode.conservation, _CONSERVATION), (ode.growing, _GROWING)
+    return (ode.step, _STEP), (ode.switching, _SWITCHING), *rare
 
 
 def _vectors(ode: Solver) -> list[Floats]:
     carried = [getattr(ode.tolerance, name) for name in _TOLERANCE]
+    carried = [*carried, ode.conservation.origin, ode.conservation.marks]
     return [ode.step.terms[0], ode.step.stages[0], *carried, ode.poles.last]
 
 
@@ -168,7 +189,7 @@ def _unpark(lanes: Lanes, solver: Solver, lane: int) -> None:
     share_constants(solver, solver.observer)
     tolerance.noise[:] = tolerance.allowance[:] = solver.rhs.undefined = 0
     tolerance.is_emerging = tolerance.follows_units
-    solver.switching.is_stiff = tolerance.is_noisy = False
+    solver.switching.is_stiff = tolerance.is_noisy = solver.conservation.has_fallen = False
 
 
 def _step_all(lanes: Lanes) -> int:
@@ -182,6 +203,9 @@ def _step_all(lanes: Lanes) -> int:
     leaves |= switching.is_time_for_noise(step.count + 1) and switching.is_crawling(lanes, length)
     for i in lanes.variables:
         leaves |= crosses(lanes, i) or lanes.tolerance.drains[i] * step.trial[i] < 0
+    if lanes.solver.conservation.may_shrink:
+        for i in lanes.variables:
+            leaves |= conservation.has_fallen(lanes.conservation, i, step.trial[i])
     for n, cell in enumerate(lanes.poles.denominators):
         leaves |= is_flipped(lanes.rhs.cells[cell], lanes.poles.last[n])
     is_occupied = (1 << vector(*range(len(lanes.rows)))) & lanes.occupied != 0
@@ -205,7 +229,8 @@ def _accept(lanes: Lanes, attempt: dormand_prince.Attempt, taken: bool) -> None:
         for k, term in enumerate(terms):
             step.terms[k, i] = term if k or taken else step.terms[k, i]
         step.stages[0, i] = step.stages[6, i] if taken else step.stages[0, i]
-        tolerance.peaks[i] = max(tolerance.peaks[i], abs(terms[0]) if taken else 0)
+        for sizes in (tolerance.peaks, lanes.conservation.marks):
+            sizes[i] = max(sizes[i], abs(terms[0]) if taken else 0)
         is_over = taken and has_emerged(lanes, i, terms[0], step.error[i])
         tolerance.emerging[i] = 0 if is_over else tolerance.emerging[i]
     stiff_steps, clock = (

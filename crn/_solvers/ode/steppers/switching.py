@@ -57,6 +57,9 @@ def consider_implicit(ode: Solver) -> None:
     is_stuck = step.rejections >= STUCK
     if not (is_stuck or (own.stiff_steps >= LEAST_STIFF_STEPS and step.rejections == 0)):
         return
+    if not own.is_allowed or (step.count < ode.growing.explicit_until and not is_stuck):
+        own.stiff_steps = 0
+        return
     if not implicit:
         ode.job.halt(NEEDS_JACOBIAN)
         return
@@ -80,6 +83,12 @@ def consider_explicit(ode: Solver, implicit: Bdf) -> None:
     own.next_review, own.review_clock, own.review_work = step.count + _REVIEW, step.clock, ode.work
     # The fastest rate is known only from a whole Jacobian.
     is_cheaper = length / _explicit_cost(ode) > 1.2 * pace and not implicit.krylov
-    if is_cheaper and evaluate(ode, step.clock, step.terms[0], step.stages[0]):
+    if is_cheaper:
+        go_explicit(ode, length)
+
+
+def go_explicit(ode: Solver, length: float) -> None:
+    own, step = ode.switching, ode.step
+    if evaluate(ode, step.clock, step.terms[0], step.stages[0]):
         own.is_stiff, step.length, step.last_norm = False, length, LEAST_NORM
         own.reluctance = min(2 * own.reluctance, _MOST_RELUCTANCE)
