@@ -1,14 +1,18 @@
-"""Makes it safe to fork while another thread is compiling.
+"""Makes it safe to fork while another thread is compiling, or importing what it needs for that.
 
 A child has only the thread that forked, so a lock that another thread held would stay locked for
 ever, over work that is half done. A fork therefore waits for that work.
 """
 
-# Handlers run last to first, and a compiler may log. So ours must be registered after logging's.
+# These two have handlers of their own, which must be registered before ours: handlers run from last
+# to first, and one that is added while ours waits would run after the fork but not before it.
+import concurrent.futures.thread  # noqa: F401
 import logging  # noqa: F401
 import os
 import sys
 import threading
+import time
+import traceback
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +20,10 @@ from typing import Any
 compiling = threading.RLock()
 _held: list[Any] = []
 _had_threads = False
+# A thread may do all its work within an import. So the wait ends once no new module has come for
+# this long, and is not repeated while the number of modules stays the same.
+_STALLED_SECONDS = 3
+_stalled_at = 0
 
 
 def _foreign_locks() -> list[Any]:
@@ -29,13 +37,35 @@ def _foreign_locks() -> list[Any]:
 
 
 def _before_fork() -> None:
-    global _had_threads
+    global _had_threads, _stalled_at
+    modules, since = len(sys.modules), time.monotonic()
+    while True:
+        _acquire()
+        if len(sys.modules) != modules:
+            modules, since = len(sys.modules), time.monotonic()
+        elif time.monotonic() - since > _STALLED_SECONDS:
+            _stalled_at = modules
+        if modules == _stalled_at or not _is_importing():
+            break
+        _release()  # since a module may compile as it is imported
+        time.sleep(0.005)
+    _had_threads = len(sys._current_frames()) > 1
+
+
+def _is_importing() -> bool:
+    """Return whether another thread is within an import, and so holds that module's lock."""
+    stacks = sys._current_frames()
+    del stacks[threading.get_ident()]
+    frames = (frame for top in stacks.values() for frame, _ in traceback.walk_stack(top))
+    return any(frame.f_code.co_name == "_find_and_load" for frame in frames)
+
+
+def _acquire() -> None:
     compiling.acquire()
     _held.append(compiling)
     for lock in _foreign_locks():
         lock.acquire()
         _held.append(lock)
-    _had_threads = len(sys._current_frames()) > 1
 
 
 def _release() -> None:

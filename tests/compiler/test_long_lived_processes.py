@@ -45,6 +45,25 @@ def test_a_child_runs_though_another_thread_held_a_lock(lock):
     subprocess.run([sys.executable, "-W", "ignore", "-c", FORK, lock], check=True)
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+def test_a_child_can_import_what_another_thread_was_importing(tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "import __main__, time; __main__.begun.set(); time.sleep(0.2)"
+    )
+    script = f"""if True:
+        import os, signal, sys, threading, crn
+        sys.path.append({str(tmp_path)!r})
+        begun = threading.Event()
+        threading.Thread(target=__import__, args=["slow"]).start()
+        begun.wait()
+        if os.fork() == 0:
+            signal.alarm(20)
+            import slow
+            os._exit(0)
+        sys.exit(os.wait()[1] != 0)"""
+    subprocess.run([sys.executable, "-W", "ignore", "-c", script], check=True)
+
+
 def test_machine_code_lasts_as_long_as_its_network_and_no_longer():
     net = crn.parse("species X = 9\nX -> 0, rate = X * tanh(1 + X) / cosh(X / 7)")
     first = crn.simulate(net, 2, seed=1, method="rejection")
