@@ -116,6 +116,7 @@ class Conservation(Record):
 
     origin: Floats = zeros("padded")  # the state that sets their totals
     marks: Floats = zeros("padded")  # each variable's greatest size
+    least: float = 0  # of the variables that the laws gave. No law is of smaller terms alone.
     has_fallen: bool = False
     restored_at: float = 0
     next_step: int = 0

@@ -32,10 +32,11 @@ def take_totals(ode: Solver) -> None:
     for n, slot in enumerate(ode.rhs.slots):
         own.origin[n], own.marks[n] = ode.state[slot], abs(ode.state[slot])
     own.has_fallen, own.restored_at, own.next_step = False, ode.step.reached, 0
+    own.least = 0
 
 
 def has_fallen(own: Conservation, i: Any, amounts: Any) -> bool:
-    return abs(amounts) < _FALL * own.marks[i]
+    return abs(amounts) < _FALL * own.marks[i] and own.marks[i] >= own.least
 
 
 def is_due(ode: Solver) -> bool:
@@ -52,12 +53,14 @@ def restore(ode: Solver, sums: ConservedSums) -> None:
     own, x, laws, tolerance = ode.conservation, ode.step.terms[0], sums.combined, ode.tolerance
     for n, law in enumerate(sums.laws):
         laws[n, :] = law
+    own.least = inf
     if _combine(sums, x):
         for law, largest in zip(laws, sums.largest, strict=True):
             excess = _excess(law, x, own.origin) / law[largest]
             allowed = tolerance.rtol * abs(x[largest]) + tolerance.atol
             if abs(excess) > _HARMLESS * allowed and excess / x[largest] < 1:  # it keeps its sign
                 x[largest] -= excess
+            own.least = min(own.least, abs(x[largest]))
     for i in ode.variables:
         own.marks[i] = abs(x[i])
     own.has_fallen, own.restored_at = False, ode.step.reached

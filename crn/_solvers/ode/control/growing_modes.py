@@ -24,7 +24,7 @@ _BRISK = 0.02  # growth, as a share of the fastest rate
 _LEAST_GROWTH = 0.1  # in e-folds over the rest of the run
 # Inspections are spread over the run's time, and also over its steps. Each kind may take a share
 # of the work, and the first has some operations to spare.
-_SHARE, _SPARE = 0.02, 20_000
+_SHARE, _SPARE = 0.02, 3000
 _FEWEST, _MOST = 4, 32
 # Rounding blurs μ by the first of these, and λ by the second times the fastest rate.
 _BLUR, _OF_FASTEST = 1e-11, 1e-14

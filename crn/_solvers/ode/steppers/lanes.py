@@ -44,7 +44,7 @@ _STEP = (
     *("count", "rejections", "failure_score", "most_failure_score"),
 )
 _SWITCHING = ("stiff_steps", "reluctance")
-_CONSERVATION = ("restored_at", "next_step")
+_CONSERVATION = ("least", "restored_at", "next_step")
 _GROWING = tuple(GrowingModes.fields)
 _TOLERANCE = ("floors", "peaks", "born", "emerging", "drains", "lag")
 # The step before a switch of method is left to the solver, which needs its whole polynomial.
