@@ -49,6 +49,12 @@ def test_a_ball_that_is_brought_to_rest_is_no_fault(least):
     assert solve(text, 20)["h"][0, 0] == pytest.approx(0, abs=1e-15)
 
 
+def test_resets_that_dwindle_to_nothing_get_a_warning_and_the_run_goes_on():
+    text = "parameter x = 0, y = 1; x' = 1; y' = -1; event when x > y then x = 0"
+    with pytest.warns(UserWarning, match="at time 1: its firings pile up"):
+        assert solve(text, 3)["x"][0, 0] == pytest.approx(2)
+
+
 def test_firings_that_only_speed_up_are_no_fault():
     text = "species X = 0, N = 0; 0 -> X, k = exp(time); event when X >= 1 then X = 0, N = N + 1"
     assert solve(text, 8)["N"][0, 0] == math.floor(math.exp(8) - 1)

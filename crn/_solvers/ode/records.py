@@ -17,8 +17,9 @@ from crn._system.tape import Program
 HIGHEST_ORDER = 5
 STAGES = 7
 GAPS = 4
-# Statuses beside those of `run.py`. The worker can deal with the last four.
-FAILED, CHATTERING, PILED_UP, NEGATIVE, NEEDS_JACOBIAN, NEEDS_LAWS, STRUGGLING = range(100, 107)
+# Statuses beside those of `run.py`. The worker can deal with the second line of them.
+FAILED, CHATTERING, PILED_UP = range(100, 103)
+RESETS_PILE_UP, NEGATIVE, NEEDS_JACOBIAN, NEEDS_LAWS, STRUGGLING = range(103, 108)
 
 
 class RightHandSide(Record):
@@ -143,6 +144,7 @@ class Firings(Record):
     last: Floats = zeros("events")  # the time
     gaps: FloatTable = zeros("events", GAPS)  # the latest first
     widest: Floats = zeros("events")
+    is_reported: Flags = zeros("events")
 
 
 class Switching(Record):

@@ -114,6 +114,10 @@ class OdeWorker(KernelWorker):
             self._add_implicit_method()
         elif status == records.NEEDS_LAWS:
             memory.add_conserved_sums(self.equations, self.solver.conservation)
+        elif status == records.RESETS_PILE_UP and self.agenda:
+            if not self.job.batch.has_warned:
+                self.job.batch.has_warned = True
+                warnings.warn(str(self.agenda.pile_up(self.solver.step.reached)), stacklevel=2)
         elif status == records.NEGATIVE:
             self._look_for_drains()
         elif status != records.STRUGGLING:

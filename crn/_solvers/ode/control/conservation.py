@@ -41,9 +41,11 @@ def has_fallen(own: Conservation, i: Any, amounts: Any) -> bool:
 
 def is_due(ode: Solver) -> bool:
     own, step, implicit = ode.conservation, ode.step, ode.bdf
-    if ode.switching.is_stiff and implicit and own.may_drift:
-        drift = _ROUNDOFF * implicit.spectral_radius * (step.reached - own.restored_at)
-        if drift > (10 * _HARMLESS * ode.tolerance.rtol if step.count >= own.next_step else 1):
+    if ode.switching.is_stiff and implicit and own.may_drift and step.count >= own.next_step:
+        pace = _ROUNDOFF * implicit.spectral_radius
+        has_drifted = pace * (step.reached - own.restored_at) > 10 * _HARMLESS * ode.tolerance.rtol
+        # Over a longer step Newton's matrix is all but singular, and would amplify a correction.
+        if has_drifted and pace * step.length < 1:
             return True
     return own.has_fallen and own.may_shrink
 

@@ -2,13 +2,16 @@
 
 Such a model has no solution past that moment. The solver would get past it all the same: a bounce
 becomes too small for floating point, the trigger stays true, and the event never fires again.
+
+An event that *resets* its own trigger gets only a warning. SBML's test suite expects a run to go on
+where such resets dwindle to nothing, and any that go on firing are stopped as a cascade.
 """
 
 from math import inf, nan, nextafter
 
 from crn._jit.frontend import compiled
 from crn._solvers.events.records import GROUPS_PER_EVENT, Agenda
-from crn._solvers.ode.records import GAPS, PILED_UP, Solver
+from crn._solvers.ode.records import GAPS, PILED_UP, RESETS_PILE_UP, Solver
 
 # The next gap must be this many ticks of the clock, and this many times the trigger's doubt.
 _TICKS, _DOUBTS = 64, 4096
@@ -17,7 +20,7 @@ _SHRUNK = 100  # the gaps must also have shrunk this much, to count as piling up
 
 def reset(ode: Solver) -> None:
     own = ode.firings
-    own.last[:], own.widest[:] = nan, 0
+    own.last[:], own.widest[:], own.is_reported[:] = nan, 0, False
     for gaps in own.gaps:
         gaps[:] = 0
 
@@ -30,7 +33,7 @@ def note_firing(ode: Solver, agenda: Agenda) -> None:
     gaps, gap, own.last[event] = own.gaps[event], now - own.last[event], now
     least, doubt = _TICKS * (nextafter(abs(now), inf) - abs(now)), _take_doubt(ode, agenda, event)
     least = _DOUBTS * doubt if doubt > least else least
-    if not gap > 0:
+    if not gap > 0 or own.is_reported[event]:
         return
     for n in range(GAPS - 1, 0, -1):
         gaps[n] = gaps[n - 1]
@@ -43,7 +46,9 @@ def note_firing(ode: Solver, agenda: Agenda) -> None:
     # Where the state limits the resolution, that worsens as fast as the gaps shrink.
     is_lost = expected * ratio < least and gaps[2] > 0
     if is_lost and _SHRUNK * max(gaps[0], gaps[1]) < own.widest[event]:
-        ode.job.halt(PILED_UP)
+        own.is_reported[event] = True
+        is_reset = doubt > 0 and agenda.truth[event] == 0
+        ode.job.halt(RESETS_PILE_UP if is_reset else PILED_UP)
 
 
 def _take_doubt(ode: Solver, agenda: Agenda, event: int) -> float:
