@@ -23,6 +23,7 @@ from crn._solvers.events.records import Agenda
 from crn._solvers.leaping import (
     active_set,
     bridge,
+    curvature,
     fallback,
     partition,
     rates,
@@ -67,6 +68,7 @@ def _start_leaping(kernel: Leaping) -> None:
     for slot, amount in enumerate(run.state):
         kernel.rounding.whole[slot] = amount
         history.spread[slot] = history.pushed[slot] = kernel.partition.ends_steps_until[slot] = 0
+    curvature.forget(kernel)
     active_set.clear(kernel)
     kernel.partition.unknowns.length = kernel.jumps.final_route = 0
     history.span = history.long_span = history.next_length = kernel.steps = kernel.tiny_steps = 0
@@ -128,6 +130,7 @@ def _process_events(kernel: Leaping, agenda: Agenda) -> None:
     kernel.run.process_events(agenda, is_smooth=kernel.jumps.final_route < 0)
     kernel.rounding.whole[: len(kernel.run.state)] = kernel.run.state
     kernel.stop, kernel.history.last_length = agenda.next_due, inf
+    curvature.forget(kernel)
 
 
 def _commit_sample(kernel: Leaping, length: float, end: float) -> None:

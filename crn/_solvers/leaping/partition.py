@@ -119,6 +119,15 @@ def _least_traffic(kernel: Leaping, slot: int) -> float:
     return max(0.5 / kernel.rtol, kernel.cost) if is_dear else 0.5 / kernel.rtol
 
 
+def begin(kernel: Leaping, step: float) -> None:
+    """Forget what was decided for a step of another length."""
+    kernel.partition.length, kernel.partition.is_implicit = step, kernel.averages
+    for slot in kernel.variables:
+        kernel.partition.is_barred[slot], kernel.leap.offset[slot] = False, 0
+    for route in kernel.listed:
+        kernel.partition.shifts_total[route] = False
+
+
 def divide(kernel: Leaping) -> None:
     """Set each variable's kind, and list the leapt and jumping routes and the unknowns."""
     _divide(kernel)

@@ -5,10 +5,11 @@ from math import inf, isfinite, prod
 from crn._jit.frontend import compiled
 from crn._jit.intrinsics import unlikely, where
 from crn._jit.records import Floats
-from crn._lowering.graph import ONE_SLOT
+from crn._lowering.graph import ONE_SLOT, TIME_SLOT
 from crn._solvers.leaping import active_set
 from crn._solvers.leaping.records import FACTORS, Leaping
 from crn._solvers.leaping.routes import DEAD_END
+from crn._solvers.leaping.tolerances import target_error
 from crn._solvers.run import BAD_RATE, NO_BRANCH, WORKING
 
 # The Langevin equation's noise may carry an amount this far past the zero of a law such as K - X.
@@ -88,11 +89,15 @@ def _share_of_branch(kernel: Leaping, route: int) -> float:
 
 @compiled
 def _is_overshoot(kernel: Leaping, node: int) -> bool:
+    """Return whether a law is negative by no more than the method's own error explains."""
     best = kernel.values[node]
     for slot, slope in kernel.rates.gradient(node):
         if kernel.is_species(slot):
-            best += OVERSHOOT * kernel.catalogue.grain[slot] * abs(slope)
-    return not kernel.has_counts and kernel.fired != 0 and kernel.values[node] < 0 < best
+            if not kernel.has_counts and kernel.fired != 0:
+                best += OVERSHOOT * kernel.catalogue.grain[slot] * abs(slope)
+        elif slot != TIME_SLOT and kernel.steps > 0:
+            best += target_error(kernel, slot) * abs(slope)
+    return kernel.values[node] < 0 < best
 
 
 @compiled

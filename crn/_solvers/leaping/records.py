@@ -48,6 +48,9 @@ class Routes(Record):
     def is_reaction(self, route: int) -> bool:
         return self.channel[route] < self.reaction_count
 
+    def target(self, rule: int) -> int:
+        return self.change_slots[self.change_start[rule]]
+
 
 class Catalogue(Routes):
     """All routes of a network, and how its laws read the state (`routes.py`, `factoring.py`)."""
@@ -161,6 +164,23 @@ class Matrix(Record):
     relaxed: Floats = zeros("slots")  # how far each variable relaxes in the step, from 0 to 1
 
 
+class Curvature(Record):
+    """How the laws bend over the range of the noise (`curvature.py`, `covariance.py`)."""
+
+    longest: float = 0  # step that the last probe allowed, or infinity if it found no limit
+    safe_length: Floats = zeros("routes")  # of a step, as far as a probe has tried this route
+    safe_until: Ints = zeros("routes")  # a step's number
+    probed_state: Floats = zeros("slots")
+    covariance: Floats = zeros("matrix")
+    work: Floats = zeros("matrix")
+    damped: Floats = zeros("slots")  # the variance of a variable or a sum that the step damps
+    reach: float = 0  # the standard deviations that no fluctuation is likely to pass
+    fluctuation: Floats = zeros("slots")
+    bends_above: Floats = zeros("routes")
+    bends_below: Floats = zeros("routes")
+    allowed_shift: Floats = zeros("routes")
+
+
 class Leap(Record):
     """A leap over a stretch of time (`response.py`, `step.py`)."""
 
@@ -265,6 +285,7 @@ class Leaping(Record):
     survey: Survey
     partition: Partition
     matrix: Matrix
+    curvature: Curvature
     leap: Leap
     history: History
     jumps: Jumps
@@ -302,6 +323,14 @@ class Leaping(Record):
     @property
     def firings_made(self) -> int:
         return as_count(self.fired)
+
+    @property
+    def may_trigger(self) -> bool:
+        """This is whether the bounds leave the truth of some trigger open."""
+        return any(self.low[node] != self.high[node] for node in self.catalogue.watched)
+
+    def bound_nodes(self) -> None:
+        self.bound_all(self.evaluator, self.catalogue.bounded, len(self.catalogue.bounded))
 
     def is_species(self, slot: int) -> bool:
         return FIRST_SPECIES <= slot < self.catalogue.species_end

@@ -37,7 +37,9 @@ def tables(lowered: Lowered) -> tuple[Catalogue, np.ndarray]:
     weighed = reading.moving[weight] & (reading.formula[weight] | (weight < lowered.state_size))
     is_rule = routes["channel"] >= len(channels.rates)
     timed = reading.timed[coefficient]
-    bounded = timed | np.where(is_rule, reading.jumpy[coefficient], reading.rough[coefficient])
+    counted = nodes.depending_on(np.arange(lowered.species.start, lowered.species.stop))
+    bounded = timed | (is_rule & reading.jumpy[coefficient])
+    bounded |= reading.rough[coefficient] & (~is_rule | counted[coefficient])
     blind = reading.computed[coefficient] | reading.moving[weight]
     blind |= routes["pool_total"] != ONE_SLOT
     deferred = np.isin(routes["channel"], channels.deliveries.channel)

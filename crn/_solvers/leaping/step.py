@@ -7,9 +7,10 @@ from numpy import floor
 from crn._jit.frontend import compiled
 from crn._jit.intrinsics import where
 from crn._lowering.graph import TIME_SLOT
-from crn._solvers.leaping import jumps, rates, response, rounding, step_size
+from crn._solvers.leaping import jumps, rates, response, rounding
 from crn._solvers.leaping.factoring import BLIND, READ
 from crn._solvers.leaping.records import ABUNDANT, AVERAGED, RARE, Leaping
+from crn._solvers.leaping.tolerances import TINY, damping, slack
 from crn._solvers.random import generator, samplers
 
 # The weight of earlier steps in running averages.
@@ -28,7 +29,10 @@ def learn(kernel: Leaping) -> None:
         difference = where(is_known, rate - history.predicted[route], 0)
         # A large difference is a corner or a jump, which will not recur.
         is_smooth = (abs(difference) < 2 * allowed) & (abs(difference) < abs(rate))
-        share = where(kernel.routes.traits[route] & BLIND, 0.5, 0.5 - history.drift_share / 6)
+        # Without a slope, noise makes rises and falls alike, and both must be judged alike.
+        is_blind = kernel.routes.traits[route] & BLIND != 0
+        is_smooth &= (abs(difference) < abs(history.predicted[route])) | (not is_blind)
+        share = where(is_blind, 0.5, 0.5 - history.drift_share / 6)
         history.defect[route] = where(is_smooth, share * difference, 0)
         history.allowed_error[route], worst = 0, max(worst, abs(difference) / allowed)
     history.next_length = min(history.next_length, history.last_length * max(1 / sqrt(worst), 0.5))
@@ -95,11 +99,11 @@ def _remember(kernel: Leaping, length: float) -> None:
     for slot in kernel.variables:
         departure, kind = leap.end[slot] - predicted[slot], kernel.partition.kind[slot]
         if kind == ABUNDANT and kernel.has_role(slot, READ):
-            size = abs(kernel.values[slot]) + abs(leap.end[slot]) + step_size.TINY
+            size = abs(kernel.values[slot]) + abs(leap.end[slot]) + TINY
             drift, walk = predicted[slot] / size, departure / size
             steady += drift * drift
             total += drift * drift + walk * walk
-        square = departure * departure * step_size.damping(kernel, slot, length)
+        square = departure * departure * damping(kernel, slot, length)
         history.spread[slot] = _faded(history.spread[slot], kept) + square * pace
         history.pushed[slot] = _faded(history.pushed[slot], kept) + leap.shift[slot] * pace
         leap.force[slot] = where(
@@ -135,6 +139,11 @@ def commit(kernel: Leaping, length: float, end: float) -> None:
         fired += where(routes.is_reaction(route), whole, 0)
     kernel.fired += fired
     own.whole[TIME_SLOT] = end
+    for slot in kernel.catalogue.continuous:
+        # A long step overshoots the end of a decay, by less than the error that is allowed.
+        before, after = kernel.values[slot], own.whole[slot]
+        if abs(after) < TINY and min(before, after) < 0 < max(before, after):
+            own.whole[slot] = 0
     if not kernel.has_counts:
         rounding.repair(kernel, own.whole, kernel.stream)
     amounts, changes = kernel.bridge.sample, kernel.leap.shift
@@ -149,5 +158,4 @@ def commit(kernel: Leaping, length: float, end: float) -> None:
         # An error may be a part of the route's noise, or where derivatives are known, of its mean.
         noise = where(routes.is_reaction(route), sqrt(max(abs(rate) * length, 1)), 0)
         bias = where(routes.traits[route] & BLIND, 0, 4 * rtol * rtol * abs(rate))
-        slack = step_size.slack(kernel, route)
-        history.allowed_error[route] = bias + (10 * rtol * noise + slack) / length
+        history.allowed_error[route] = bias + (10 * rtol * noise + slack(kernel, route)) / length

@@ -1,22 +1,22 @@
-"""Chooses the length of a step before anything is drawn, so that the choice biases nothing.
+"""Chooses the length of a step before anything is drawn, so that the choice biases nothing."""
 
-Each check returns an *error ratio*: what would happen in the step, over what is allowed.
-"""
-
-from math import inf, isnan, nextafter, prod, sqrt
+from math import inf, nextafter, prod, sqrt
 
 from crn._jit.frontend import compiled
-from crn._jit.intrinsics import where
 from crn._lowering.graph import ONE_SLOT, TIME_SLOT
-from crn._solvers.leaping import partition, response
+from crn._solvers.leaping import curvature, partition, response
 from crn._solvers.leaping.factoring import BOUNDED, INPUT, TIMED, WEIGHED
 from crn._solvers.leaping.rates import OVERSHOOT
 from crn._solvers.leaping.records import ABUNDANT, AVERAGED, RARE, Leaping
+from crn._solvers.leaping.tolerances import (
+    TINY,
+    damping,
+    error_ratio,
+    lasting_slack,
+    scale_of,
+    slack,
+)
 
-# A rate is not held to a relative tolerance where the error is under this many firings.
-_NEGLIGIBLE = 0.01
-# Nor is the target of a rate rule, where the error is under this.
-TINY = 1e-30
 _GROWTH, _SHRINKAGE, _SAFETY = 2, 1 / 4, 0.9
 _DEVIATIONS = 4
 
@@ -24,21 +24,6 @@ _DEVIATIONS = 4
 def tick(now: float) -> float:
     """Return the least step that moves the clock, and whose reciprocal is safely finite."""
     return max(nextafter(now, inf) - now, 1e-200)
-
-
-def damping(kernel: Leaping, slot: int, step: float) -> float:
-    return 1 + 2 * max(kernel.survey.relaxation[slot], 0) * step
-
-
-def slack(kernel: Leaping, route: int) -> float:
-    """Return an error in a route's extent that does not matter."""
-    if kernel.routes.is_reaction(route):
-        return _NEGLIGIBLE
-    target = kernel.routes.change_slots[kernel.routes.change_start[route]]
-    size = abs(kernel.values[target]) + abs(kernel.leap.end[target])
-    return (
-        kernel.rtol * kernel.rtol * damping(kernel, target, kernel.partition.length) * size + TINY
-    )
 
 
 @compiled
@@ -54,6 +39,8 @@ def choose(kernel: Leaping, room: float) -> float:
         wanted = min(wanted, kernel.rtol * (now - kernel.began) + kernel.cost / total)
     step, least, own.is_minimal = min(wanted, room), tick(now), False
     shortest = (2 if kernel.has_counts else 10 * kernel.rtol) / total
+    if kernel.averages:
+        step = curvature.limit(kernel, step, max(shortest, least))
     while True:
         step = max(step, least)
         ratio = _try(kernel, step)
@@ -70,11 +57,7 @@ def choose(kernel: Leaping, room: float) -> float:
 
 @compiled
 def _try(kernel: Leaping, step: float) -> float:
-    kernel.partition.length, kernel.partition.is_implicit = step, kernel.averages
-    for slot in kernel.variables:
-        kernel.partition.is_barred[slot], kernel.leap.offset[slot] = False, 0
-    for route in kernel.listed:
-        kernel.partition.shifts_total[route] = False
+    partition.begin(kernel, step)
     while True:
         partition.divide(kernel)
         worst = response.predict(kernel, step)
@@ -88,11 +71,6 @@ def _try(kernel: Leaping, step: float) -> float:
     if len(kernel.catalogue.givens):
         worst = max(worst, _check_bounds(kernel, step))
     return worst
-
-
-def _ratio(found: float, allowed: float) -> float:
-    ratio = where(found == 0, 0, found / allowed)
-    return where(isnan(ratio), inf, ratio)
 
 
 def _variance(kernel: Leaping, slot: int, step: float) -> float:
@@ -113,12 +91,12 @@ def _check_variable(kernel: Leaping, slot: int, step: float) -> float:
     leap.force[slot] = gross if limits else 0
     if not kernel.is_species(slot):
         bend = 3 * abs(end - 2 * leap.mean[slot])
-        return _ratio(bend, rtol * (abs(end) + 2 * rtol * amount) + TINY)
+        return error_ratio(bend, rtol * (abs(end) + 2 * rtol * amount) + TINY)
     if kind == AVERAGED:
-        worst = _ratio(max(end, 0), 2 / rtol)
+        worst = error_ratio(max(end, 0), 2 / rtol)
     if kind != RARE and kernel.catalogue.grain[slot] > 0:
         # Sums of more firings than this would be rounded too coarsely.
-        worst = max(worst, _ratio(gross, 1e12 * min(max(amount, 1), 1e3)))
+        worst = max(worst, error_ratio(gross, 1e12 * min(max(amount, 1), 1e3)))
     if limits and kernel.catalogue.grain[slot] > 0:
         amount = max(amount, OVERSHOOT)
         # A fast species may have Poisson fluctuations, which no step's length would change.
@@ -126,11 +104,11 @@ def _check_variable(kernel: Leaping, slot: int, step: float) -> float:
         if own.is_implicit:
             # The error of a longer step hides in the noise, unless the count is very large.
             hidden = min(rtol * amount + sqrt(amount), _DEVIATIONS * sqrt(amount))
-            worst = max(worst, _ratio(abs(end) - poisson, rtol * amount + hidden))
+            worst = max(worst, error_ratio(abs(end) - poisson, rtol * amount + hidden))
         else:
-            worst = max(worst, _ratio(gross, rtol * amount))
+            worst = max(worst, error_ratio(gross, rtol * amount))
         excess = _variance(kernel, slot, step) - poisson * poisson / 4
-        worst = max(worst, _ratio(excess, amount * (rtol * amount + 1)))
+        worst = max(worst, error_ratio(excess, amount * (rtol * amount + 1)))
     return worst
 
 
@@ -142,8 +120,8 @@ def _check_jumps(kernel: Leaping, step: float) -> float:
         total += square * square * square
         weight += square * square
         if kernel.partition.shifts_total[route]:  # if that is frequent, the total would seem fast
-            worst = max(worst, _ratio(kernel.rates.rate[route] * step, 2))
-    return max(worst, _ratio(sqrt(total / weight), 12 * kernel.rtol))
+            worst = max(worst, error_ratio(kernel.rates.rate[route] * step, 2))
+    return max(worst, error_ratio(sqrt(total / weight), 12 * kernel.rtol))
 
 
 def _check_coefficients(kernel: Leaping, step: float) -> float:
@@ -158,12 +136,8 @@ def _check_coefficients(kernel: Leaping, step: float) -> float:
                 elif not (own.is_minimal and kernel.is_species(slot)):
                     change += slope * kernel.leap.end[slot] / 2
             allowed = kernel.rtol * abs(rates.rate[route]) + slack(kernel, route) / step
-            worst = max(worst, _ratio(abs(change * rates.per_coefficient[route]), allowed))
+            worst = max(worst, error_ratio(abs(change * rates.per_coefficient[route]), allowed))
     return worst
-
-
-def _bound_nodes(kernel: Leaping) -> None:
-    kernel.bound_all(kernel.evaluator, kernel.catalogue.bounded, len(kernel.catalogue.bounded))
 
 
 def _check_rate_rules(kernel: Leaping, step: float) -> float:
@@ -173,12 +147,12 @@ def _check_rate_rules(kernel: Leaping, step: float) -> float:
         kernel.low[slot] = kernel.high[slot] = kernel.values[slot]
     for slot in kernel.variables:
         kernel.low[slot] = kernel.high[slot] = kernel.values[slot] + end[slot]
-    _bound_nodes(kernel)
+    kernel.bound_nodes()
     for route in kernel.partition.leapt:
         node = kernel.routes.coefficient[route]
         if not kernel.routes.is_reaction(route) and node != ONE_SLOT:
             missed = kernel.low[node] - kernel.values[node] - kernel.rates.along(node, end)
-            worst = max(worst, _ratio(sqrt(abs(missed) * step), sqrt(slack(kernel, route))))
+            worst = max(worst, error_ratio(sqrt(abs(missed) * step), sqrt(slack(kernel, route))))
     return worst
 
 
@@ -190,8 +164,8 @@ def _check_bounds(kernel: Leaping, step: float) -> float:
     for slot in kernel.variables:
         low[slot], high[slot] = _bracket(kernel, slot, step)
     low[TIME_SLOT], high[TIME_SLOT] = kernel.run.now, kernel.run.now + step
-    _bound_nodes(kernel)
-    worst = 2.0 if any(low[node] != high[node] for node in kernel.catalogue.watched) else 0.0
+    kernel.bound_nodes()
+    worst = 2.0 if kernel.may_trigger else 0.0
     for route in kernel.listed:
         if routes.traits[route] & BOUNDED:
             worst = max(worst, _check_bounded_rate(kernel, route, step))
@@ -201,22 +175,28 @@ def _check_bounds(kernel: Leaping, step: float) -> float:
                 kernel.values[routes.coefficient[route]] * kernel.values[routes.factors[route, 0]]
             )
             if rate > 0 and high[weight] != low[weight]:
-                worst = max(worst, _ratio((high[weight] - low[weight]) / total, kernel.rtol))
+                worst = max(worst, error_ratio((high[weight] - low[weight]) / total, kernel.rtol))
     return worst
 
 
 def _check_bounded_rate(kernel: Leaping, route: int, step: float) -> float:
     routes, node, worst = kernel.routes, kernel.routes.coefficient[route], 0.0
-    excess = kernel.high[node] - kernel.low[node]
+    # How far each bound lies from where the straight line would put it.
+    above, below = kernel.high[node] - kernel.values[node], kernel.low[node] - kernel.values[node]
+    is_noisy = False
     for slot, slope in kernel.rates.gradient(node):
         if slot != TIME_SLOT:
-            excess -= abs(slope) * (kernel.high[slot] - kernel.low[slot])
+            ends = [slope * (end[slot] - kernel.values[slot]) for end in (kernel.low, kernel.high)]
+            above, below = above - max(*ends), below - min(*ends)
+            is_noisy |= kernel.is_species(slot) & (kernel.high[slot] > kernel.low[slot])
     # A rare factor may be absent now and present later in the step.
     amounts = (max(kernel.values[slot], 1) for slot in routes.factors[route])
     if (scale := prod(amounts, start=kernel.rates.share[route])) > 0:
         fraction = kernel.rtol if routes.traits[route] & TIMED else 4 * kernel.rtol
-        allowed = fraction * abs(kernel.values[node]) + slack(kernel, route) / (scale * step)
-        worst = _ratio(max(excess, 0), allowed)
+        # Time passes a corner once, but noise may return to it in every step.
+        spare = lasting_slack(kernel, route, step) if is_noisy else slack(kernel, route) / step
+        size = max(abs(kernel.values[node]) * scale, scale_of(kernel, route))
+        worst = error_ratio((abs(above) + abs(below)) * scale, fraction * size + spare)
     may_turn_negative = kernel.low[node] < 0 < kernel.rates.rate[route] and routes.is_reaction(
         route
     )
@@ -239,7 +219,6 @@ def _bracket(kernel: Leaping, slot: int, step: float) -> tuple[float, float]:
         return value, value
     margin = 0.0
     if kernel.survey.diffusion[slot] > 0 or end != 0:
-        margin = (
-            _DEVIATIONS * sqrt(_variance(kernel, slot, step)) + 2 * kernel.catalogue.grain[slot]
-        )
+        margin = _DEVIATIONS * sqrt(_variance(kernel, slot, step))
+        margin += 2 * kernel.catalogue.grain[slot]
     return max(lowest - margin, 0), highest + margin

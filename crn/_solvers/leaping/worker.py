@@ -114,6 +114,7 @@ class _Worker(KernelWorker):
             survey=records.Survey(lengths),
             partition=records.Partition(lengths, **parts),
             matrix=records.Matrix(lengths),
+            curvature=records.Curvature(lengths),
             leap=records.Leap(lengths),
             history=records.History(lengths),
             jumps=records.Jumps(lengths, **lists(entrants="routes", made="jumps")),
