@@ -1,5 +1,6 @@
 """Checks the arguments of a simulation, before any work is done."""
 
+import copy
 import math
 import operator
 import secrets
@@ -13,6 +14,7 @@ import numpy as np
 from crn._errors import ModelError
 from crn._machine import usable_cores, usable_memory
 from crn._network import Network
+from crn._solvers.batch import NO_LIMIT
 from crn._solvers.plan import APPROXIMATE_METHODS, ODE_METHODS
 
 # Run numbers are multiplied to number random streams, and must not wrap around.
@@ -126,7 +128,27 @@ def worker_count(workers: Any, client: Any) -> int:
 def overrides(values: Any) -> dict[str, Any]:
     if values is not None and not isinstance(values, Mapping):
         raise ModelError("values must map names to numbers, as in {'beta': 0.1}.")
-    return {str(name): value for name, value in (values or {}).items()}
+    return {str(name): _copied(value) for name, value in (values or {}).items()}
+
+
+def _copied(value: Any) -> Any:
+    """A result keeps the values that ran, whatever the caller does with them later."""
+    try:
+        return value if isinstance(value, float | int) else copy.deepcopy(value)
+    except TypeError:
+        return value  # which is refused later
+
+
+def keeps_failures(errors: Any) -> bool:
+    if not isinstance(errors, str) or errors not in ("raise", "keep"):
+        raise ModelError(f"errors must be 'raise' or 'keep', not {errors!r}.")
+    return errors == "keep"
+
+
+def most_firings(given: Any) -> int:
+    if given is None or (isinstance(given, float) and given == math.inf):
+        return NO_LIMIT
+    return min(whole("max_firings", given, 1), NO_LIMIT)
 
 
 def values_by_run(per_run: Any, values: Mapping[str, Any]) -> dict[str, np.ndarray]:

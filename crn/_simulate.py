@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from crn._analysis.steady.steady_state import SteadyState
@@ -17,6 +18,7 @@ from crn._run.gather import gather
 from crn._run.request import Request
 from crn._run.stores import Summaries, Trajectories
 from crn._solvers.batch import UNFINISHED
+from crn._solvers.state import pending_of
 
 
 def simulate(
@@ -39,6 +41,8 @@ def simulate(
     per_run: Any = None,
     until: str | None = None,
     start: Result | SteadyState | None = None,
+    errors: str = "raise",
+    max_firings: float | None = None,
 ) -> Result:
     """Simulate a network from `t_start`, and record it at `points` times or at `times`.
 
@@ -70,6 +74,9 @@ def simulate(
         per_run: like `values`, but with a list of one value for each run; or a pandas DataFrame.
         until: a condition such as "I == 0". Each run stops when it holds, and keeps that state.
         start: an earlier result, whose runs each go on from their own end; or a steady state.
+        errors: with "keep", a run that fails does not end the call. Its later outputs are NaN,
+            and `result.failures` says what happened.
+        max_firings: a run fails if more reactions than this fire in it. The ODE has no firings.
 
     Returns:
         The recorded quantities, by run and time.
@@ -77,7 +84,8 @@ def simulate(
     request = Request.checked(
         net, t_end, points=points, t_start=t_start, times=times, method=method, runs=runs,
         seed=seed, workers=workers, client=client, values=values, record=record, rtol=rtol,
-        atol=atol, per_run=per_run, until=until, start=start,
+        atol=atol, per_run=per_run, until=until, start=start, errors=errors,
+        max_firings=max_firings,
     )  # fmt: skip
     ensemble = Ensemble(request, {})
     size = len(request.times), len(ensemble.plan.recording.names), ensemble.plan.lowered.state_size
@@ -105,6 +113,8 @@ def summarize(
     per_run: Any = None,
     until: str | None = None,
     start: Result | SteadyState | None = None,
+    errors: str = "raise",
+    max_firings: float | None = None,
 ) -> Summary:
     """Make the same runs as `simulate`, but keep only their means and variances.
 
@@ -118,29 +128,38 @@ def summarize(
     request = Request.checked(
         net, t_end, points=points, t_start=t_start, times=times, method=method, runs=runs,
         seed=seed, workers=workers, client=client, values=values, record=record, rtol=rtol,
-        atol=atol, per_run=per_run, until=until, start=start,
+        atol=atol, per_run=per_run, until=until, start=start, errors=errors,
+        max_firings=max_firings,
     )  # fmt: skip
     ensemble = Ensemble(request, {})
     store = Summaries(1, ensemble.runs, len(request.times), len(ensemble.plan.recording.names))
 
     def summary() -> Summary:
         counts = {"firings": store.firings[0], "runs": store.runs[0]}
-        return Summary(data=store.data[0], **counts, **request.labels(ensemble.plan))
+        labels = request.labels(ensemble.plan)
+        labels["failures"] = _by_run(ensemble, store.failures)
+        return Summary(data=store.data[0], **counts, **labels)
 
     return gather(ensemble, store, client, progress, summary)
 
 
 def _result(ensemble: Ensemble, store: Trajectories) -> Result:
-    request, arrays, pending = ensemble.request, store.arrays, store.pending
-    rows = (arrays[1] != UNFINISHED).nonzero()[0]
-    data, firings, stopped, states, memory = (
-        arrays if len(rows) == ensemble.runs else [a[rows] for a in arrays]
-    )
+    request, arrays, pending = ensemble.request, store.arrays, store.pending()
+    rows: range | np.ndarray = range(ensemble.runs)
+    if store.is_closed:
+        rows = np.flatnonzero(arrays[1] != UNFINISHED)
+        arrays, pending = [array[rows] for array in arrays], pending_of(pending, rows)
+    data, firings, stopped, slots, triggers = arrays
     return Result(
         data=data,
         firings=firings,
         run_ids=ensemble.numbers(rows),
         stopped=None if request.until is None else stopped,
-        ends=partial(ensemble.ends, rows, states, memory, pending),
+        ends=partial(ensemble.ending, rows, slots, triggers, pending),
+        failures=_by_run(ensemble, store.failures),
         **request.labels(ensemble.plan),
     )
+
+
+def _by_run(ensemble: Ensemble, failures: dict[int, str]) -> dict[int, str]:
+    return {int(ensemble.request.runs[row]): failures[row] for row in sorted(failures)}

@@ -47,6 +47,8 @@ def sweep(
     per_run: Any = None,
     until: str | None = None,
     start: Result | SteadyState | None = None,
+    errors: str = "raise",
+    max_firings: float | None = None,
 ) -> xarray.Dataset:
     """Simulate at every combination of the values in `grid`, which compiles the network once.
 
@@ -61,13 +63,15 @@ def sweep(
     Returns:
         A dataset with a variable for each recorded name, over the swept names, `run` and `time`.
         With `summary`, `statistic` ("mean" and "variance") takes the place of `run`. A name that is
-        both recorded and swept, such as `I`, has the dimension `I_`.
+        both recorded and swept, such as `I`, has the dimension `I_`. If runs have failed, the
+        attribute `failures` has their messages as JSON.
     """
     require("crn.sweep", "xarray")
     request = Request.checked(
         net, t_end, points=points, t_start=t_start, times=times, method=method, runs=runs,
         seed=seed, workers=workers, client=client, values=values, record=record, rtol=rtol,
-        atol=atol, per_run=per_run, until=until, start=start,
+        atol=atol, per_run=per_run, until=until, start=start, errors=errors,
+        max_firings=max_firings,
     )  # fmt: skip
     try:
         return swept_outcome(request, grid, bool(summary), client, progress).to_xarray()
@@ -98,7 +102,7 @@ def _package(ensemble: Ensemble, store: Store) -> Sweep:
         axes, data = {"statistic": np.array(STATISTICS)}, store.data
         counts = {"firings": store.firings, "runs": store.runs}
     else:
-        axes, shape = {"run": ensemble.numbers(np.arange(ensemble.runs))}, (*shape, ensemble.runs)
+        axes, shape = {"run": ensemble.numbers(range(ensemble.runs))}, (*shape, ensemble.runs)
         data, firings, stopped = store.arrays
         counts = {"firings": firings} | (
             {} if ensemble.request.until is None else {"stopped": stopped}
@@ -107,5 +111,6 @@ def _package(ensemble: Ensemble, store: Store) -> Sweep:
     counts = {name: array.reshape(shape) for name, array in counts.items()}
     return Sweep(
         Grid(swept, axes, labels.pop("names"), data.reshape(*shape, *data.shape[1:]), counts),
+        failures=dict(sorted(store.failures.items())),
         **labels,
     )

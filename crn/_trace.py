@@ -9,7 +9,7 @@ import numpy as np
 
 from crn import _arguments as checked
 from crn._analysis.steady.steady_state import SteadyState
-from crn._errors import ModelError, SimulationError
+from crn._errors import ModelError
 from crn._limits import TRACED_FIRINGS
 from crn._lowering.graph import ONE_SLOT
 from crn._lowering.lowered import Lowered
@@ -17,7 +17,7 @@ from crn._network import Network
 from crn._results.result import Result
 from crn._results.trace import Trace
 from crn._run.ensemble import Ensemble
-from crn._run.pieces import Common, Piece
+from crn._run.pieces import Piece
 from crn._run.request import Request
 from crn._solvers.run import LOGGED, NO_FIRING
 from crn._solvers.ssa.choice import EXACT_METHODS
@@ -35,7 +35,7 @@ def trace(
     record: Iterable[str] | None = None,
     until: str | None = None,
     start: Result | SteadyState | None = None,
-    max_firings: int = TRACED_FIRINGS,
+    max_firings: float = TRACED_FIRINGS,
 ) -> Trace:
     """Make one run with an exact method, and keep every firing.
 
@@ -50,35 +50,22 @@ def trace(
     """
     if method not in ("auto", *EXACT_METHODS):
         raise ModelError(f"trace needs an exact method: auto, {', '.join(EXACT_METHODS)}.")
-    run, most = checked.whole("run", run, 0), checked.whole("max_firings", max_firings, 1)
+    run = checked.whole("run", run, 0)
     goes_on = isinstance(start, Result) and len(start.run_ids) > 1
     request = Request.checked(
         net, t_end, points=2, t_start=t_start, times=None, method=method, seed=seed, workers=1,
         runs=1 if goes_on else range(run, run + 1), client=None, values=values, record=record,
-        rtol=None, atol=None, per_run=None, until=until, start=start,
+        rtol=None, atol=None, per_run=None, until=until, start=start, errors="raise",
+        max_firings=max_firings,
     )._replace(tracing=True)  # fmt: skip
     if goes_on and run not in request.runs:
         raise ModelError(f"start has no run {run}.")
     ensemble, row = Ensemble(request, {}), list(request.runs).index(run) if goes_on else 0
-    piece = Piece(rows := range(row, row + 1), ensemble.rows(rows), sharers=1)
-    common = Common(request, ensemble.leg, ensemble.overrides, ensemble.origin, 0)
-    plan, batch = ensemble.plan, piece.prepare(common)
-    counts: list[Any] = []  # of the firings in each block of the log
-
-    def check() -> None:
-        counts.extend(
-            np.count_nonzero(rows[:, 1] != NO_FIRING) for rows in batch.log[len(counts) :]
-        )
+    piece, plan = Piece(rows := range(row, row + 1), ensemble.state(rows), 1), ensemble.plan
+    batch = piece.prepare(plan, ensemble.leg)
+    for _ in piece.steps():
         checked.require_memory(2, sum(map(len, batch.log)), len(LOGGED) + len(plan.recording.names))
-        if sum(counts) > most:
-            raise SimulationError(
-                f"The run passed {most:,} firings by time {batch.log[-1][-1, 0]:.6g}. End it "
-                "earlier, or raise max_firings."
-            )
-
-    done = common.run(piece, check)
-    check()
-    assert done is not None
+    done = piece.done()
     labels = request.labels(plan)
     ends = Result(
         data=done.values, firings=done.firings, run_ids=[run], stopped=batch.stopped, **labels

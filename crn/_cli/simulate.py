@@ -23,6 +23,7 @@ from crn._cli.program import Command, tell
 from crn._errors import ModelError, located
 from crn._io.columns import read_columns
 from crn._io.files import check_writable, files_read, free_name, is_stream, save_somewhere
+from crn._limits import TRACED_FIRINGS
 from crn._results import csv_file, formats
 from crn._results.outcome import Outcome
 from crn._run.request import Request
@@ -110,6 +111,15 @@ def simulate_and_deliver(
     trace: Annotated[
         int | None, Option(metavar="RUN", help="Keep every firing of this run. The first is run 0.")
     ] = None,
+    errors: Annotated[
+        str,
+        Option(
+            metavar="WHAT", help="With keep, a run that fails ends in NaN, and the others go on."
+        ),
+    ] = "raise",
+    max_firings: Annotated[
+        float | None, Option(metavar="N", help="A run fails if it has more firings than this.")
+    ] = None,
 ) -> None:
     if trace is not None and (read_grid or summary or per_run or scheduler or rtol or atol):
         raise ModelError(
@@ -146,6 +156,8 @@ def simulate_and_deliver(
         "values": values,
         "per_run": per_run and _values_by_run(per_run),
         "until": until,
+        "errors": errors,
+        "max_firings": max_firings,
         "start": start and _start(start, network, values),
         "record": split_names(record, network) if record else usual or None,
     }
@@ -153,9 +165,9 @@ def simulate_and_deliver(
     try:
         if trace is not None:
             kept = ("seed", "t_start", "method", "values", "record", "until", "start")
-            result = crn.trace(
-                network, t_end, run=trace, **{name: arguments[name] for name in kept}
-            )
+            given = {name: arguments[name] for name in kept}
+            limit = TRACED_FIRINGS if max_firings is None else max_firings
+            result = crn.trace(network, t_end, run=trace, max_firings=limit, **given)
         elif grid:
             result = swept_outcome(Request.checked(**arguments), grid, summary, scheduler)
         else:
@@ -168,6 +180,8 @@ def simulate_and_deliver(
         ]
         runs = max(runs, *map(len, columns))
         raise KeyboardInterrupt(_rescue(finished, runs * total, output, plot)) from None
+    for message in list(result.failures.values())[:1]:
+        tell(f"{len(result.failures):,} of the runs failed. The first: {message}")
     # The summary, which is printed in place of an output, shows the seed itself.
     if seed is None and result.seed is not None and output is not None:
         tell(f"To repeat this, add --seed {result.seed}")

@@ -50,6 +50,8 @@ else:
 
 _MOST_LANES = 8
 _CACHE_LINE = 64
+# In numpy's C interface, the address of an array's data comes first after the object's header.
+_DATA, _word_at = object.__basicsize__, ctypes.c_int64.from_address
 AnyArray = TypeVar("AnyArray", bound=np.ndarray)
 AnyRecord = TypeVar("AnyRecord", bound="Record")
 
@@ -81,6 +83,7 @@ class Field:
     def __init__(self, name: str, kind: Kind, offset: int, default: Any) -> None:
         self.name, self.kind, self.offset, self.default = name, kind, offset, default
         self.is_variable = default is None or isinstance(default, int | float)
+        self.open_axes = [axis for axis, length in enumerate(kind.axes, 1) if length is None]
         self.words = _MOST_LANES if kind.in_lanes else 1
         if kind.holds in (np.ndarray, list):
             self.words = 2 + len(kind.axes)
@@ -112,11 +115,9 @@ class _Array(Field):
         """An array is shared if it has the right type, and is otherwise converted."""
         record.__dict__[self.name] = array = np.ascontiguousarray(given, self.kind.detail)
         words, offset = record._words, self.offset
-        words[offset] = address_of(array)
-        words[offset + 1] = len(array)
-        for axis, length in enumerate(self.kind.axes, 1):
-            if length is None:
-                words[offset + 1 + axis] = array.shape[axis]
+        words[offset], words[offset + 1] = _word_at(id(array) + _DATA).value, len(array)
+        for axis in self.open_axes:
+            words[offset + 1 + axis] = array.shape[axis]
 
 
 class _Link(Field):
@@ -213,10 +214,8 @@ def _subclass(base: Any, **choices: Any) -> Any:
 
 
 def address_of(array: np.ndarray) -> int:
-    """The first way is several times quicker, but takes no empty or read-only array."""
-    if array.size and array.flags.writeable:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
-    return array.ctypes.data
+    """This is `array.ctypes.data`, ten times as fast."""
+    return _word_at(id(array) + _DATA).value
 
 
 def private_zeros(count: int, dtype: type = np.float64) -> np.ndarray:

@@ -63,6 +63,24 @@ class Place:
         return [member_name(family, map(label, codes)) for codes in self.members.row_of]
 
 
+@dataclass(eq=False)
+class Draws:
+    """A draw that is made once, at the start of a run, for each row of a frame."""
+
+    kind: str
+    identities: np.ndarray  # they choose the random streams
+    owner: str  # the declaration that it stands in
+    ordinal: int  # among the draws there
+    frame: Frame
+    indexer: Indexer
+
+    @cached_property
+    def names(self) -> list[str]:
+        columns = [map(self.indexer.label, codes.tolist()) for codes in self.frame.columns.values()]
+        members = [member_name(self.owner, labels) for labels in zip(*columns, strict=True)]
+        return [f"{name} #{self.ordinal}" for name in (members if columns else [self.owner])]
+
+
 class Requirement(NamedTuple):
     """Constants that must all be true before a run."""
 
@@ -302,10 +320,9 @@ class Binder:
         # A draw is known by its declaration, so that every method makes the same one.
         digest = hashlib.sha256(repr((owner, self._draws[owner])).encode()).digest()
         identities = int.from_bytes(digest[:7], "little") + np.arange(frame.size)
+        draws = Draws(kind, identities, owner, self._draws[owner], frame, self.indexer)
         targets = graph.new_constants([np.nan] * frame.size)
-        graph.steps.append(
-            Step(targets, "draw", tuple(map(graph.constant, args)), (kind, identities))
-        )
+        graph.steps.append(Step(targets, "draw", tuple(map(graph.constant, args)), draws))
         return self._per_row(leaf("const", targets), frame)
 
     def _table(self, name: str, x: Expr) -> tuple[str, list[Expr]]:

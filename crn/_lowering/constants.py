@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crn._errors import ModelError, UnrunnableError
-from crn._lowering.binding import Binder
+from crn._lowering.binding import Binder, Draws
 from crn._lowering.graph import Graph, Step, leaf, numbers_of
 from crn._lowering.lowered import Lowered
 from crn._lowering.primitives import apply
@@ -15,8 +15,8 @@ from crn._model.declarations import STORED, Model
 from crn._model.expr import ONE, Expr
 from crn._model.tallies import with_tallies
 
-# From a distribution's name, each draw's identity and the parameters: the draws by run.
-Sampler = Callable[[str, np.ndarray, list[np.ndarray]], np.ndarray]
+# It is given the distribution's arguments, and returns the draws by run.
+Sampler = Callable[[Draws, list[np.ndarray]], np.ndarray]
 
 
 class Varied(NamedTuple):
@@ -127,9 +127,8 @@ def constants_by_run(
         varied.table[np.searchsorted(numbers, number)] = column
     for step in steps:
         inputs = [varied.read(constants, n) for n in step.inputs]
-        if step.op == "draw":
-            assert isinstance(step.detail, tuple)
-            result = sample(step.detail[0], step.detail[1], inputs)
+        if isinstance(step.detail, Draws):
+            result = sample(step.detail, inputs)
         elif step.op in ("call", "sum"):
             by_run = [np.broadcast_to(each, (*each.shape[:-1], runs)) for each in inputs]
             rows = ([each[..., run].copy()[()] for each in by_run] for run in range(runs))

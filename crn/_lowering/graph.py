@@ -74,8 +74,7 @@ class Step(NamedTuple):
     targets: int | np.ndarray
     op: str
     inputs: tuple[int | np.ndarray, ...]
-    # For `sum` each term's target; for `call` the function's name; and for `draw` the
-    # distribution's name, and a number that identifies each draw.
+    # For `sum` each term's target; for `call` the function's name; and for `draw` the `Draws`.
     detail: object = None
 
 

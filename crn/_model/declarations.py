@@ -208,6 +208,7 @@ class Model:
     molecules_per_unit: float = 0.0  # of amount, where that is declared
     tables: Mapping[str, Table] = field(default_factory=dict)
     tallies: tuple[str, ...] = ()  # names such as `fired(r)` that formulas may use
+    redeclared: tuple[str, ...] = ()  # a quantity's name, for each time that an edit replaced it
     # What the text reader needs to extend this model. A copy with changes goes without it.
     source: tuple[Any, Any] = field(default=((), ()), init=False)
 

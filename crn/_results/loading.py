@@ -1,5 +1,6 @@
 """Opens any NetCDF file that crn wrote."""
 
+import json
 from functools import partial
 from typing import Any
 
@@ -24,14 +25,16 @@ def load_result(path: PathLike) -> Any:
     with netcdf_file.opened(checked_path(path)) as (kind, grid, attributes, groups):
         text, method = attributes.pop("seed", None), attributes.pop("method")
         seed = None if text is None else int(text)
+        messages = json.loads(attributes.pop("failures", "{}"))
+        failures = {int(run): str(message) for run, message in dict(messages).items()}
         provenance: Provenance = partial(dict, attributes)
         if kind == "sweep":
-            return Sweep(grid, seed, method, provenance).to_xarray()
+            return Sweep(grid, seed, method, provenance, failures).to_xarray()
         if grid.swept:
             raise ValueError("only a sweep has more dimensions")
         shared = (grid.axes["time"], grid.names, grid.data, grid.counts["firings"])
         if kind == "summary":
-            return Summary(*shared, seed, method, int(grid.counts["runs"]), provenance)
+            return Summary(*shared, seed, method, int(grid.counts["runs"]), provenance, failures)
         ends = partial(Ends, *Ends(**groups["ends"])) if "ends" in groups else None
         stopped = grid.counts.get("stopped")
-        return Result(*shared, seed, method, grid.axes["run"], provenance, stopped, ends)
+        return Result(*shared, seed, method, grid.axes["run"], provenance, stopped, ends, failures)

@@ -21,7 +21,7 @@ from crn._results.grid import STATISTICS, Grid
 from crn._version import VERSION
 
 # The version of each kind of file, which its attribute `crn_<kind>_format` holds.
-FORMATS = {"result": 1, "summary": 1, "sweep": 1}
+FORMATS = {"result": 2, "summary": 2, "sweep": 2}
 
 
 def stamp(kind: str) -> dict[str, int]:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -42,6 +43,7 @@ class Outcome(ABC):
         seed: int | None,
         method: str,
         provenance: Provenance,
+        failures: Mapping[int, str] | None = None,
     ) -> None:
         self.time: NDArray[np.float64] = np.asarray(time, np.float64)
         self.names = tuple(names)
@@ -49,6 +51,7 @@ class Outcome(ABC):
         self.method = method
         self._data: NDArray[np.float64] = np.asarray(data, np.float64)  # (..., points, names)
         self._provenance = provenance
+        self.failures = dict(failures) if failures else {}
 
     @abstractmethod
     def _grid(self) -> Grid: ...
@@ -98,7 +101,8 @@ class Outcome(ABC):
 
     def _headline(self) -> str:
         firings = int(self._grid().counts["firings"].clip(0).sum(dtype=object))
-        return text_table.headline(self._run_count(), self.method, self.seed, firings)
+        failed = f", {len(self.failures):,} failed" if self.failures else ""
+        return text_table.headline(self._run_count(), self.method, self.seed, firings) + failed
 
     def __repr__(self) -> str:
         shown = ", ".join(self.names[:8]) + (", ..." if len(self.names) > 8 else "")
@@ -107,6 +111,9 @@ class Outcome(ABC):
     def __getstate__(self) -> dict[str, Any]:
         # The callable may hold a compiled network, which cannot travel.
         return {**vars(self), "_provenance": partial(dict, self.provenance)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"failures": {}} | state)
 
     @cached_property
     def provenance(self) -> dict[str, str]:
@@ -118,7 +125,8 @@ class Outcome(ABC):
         return {"method": self.method} | ({} if self.seed is None else {"seed": str(self.seed)})
 
     def _attributes(self) -> dict[str, Any]:
-        return self.provenance | self._settings() | netcdf_file.stamp(self._KIND)
+        failures = {"failures": json.dumps(self.failures)} if self.failures else {}
+        return self.provenance | self._settings() | failures | netcdf_file.stamp(self._KIND)
 
     def _groups(self) -> dict[str, Any]:
         """What a NetCDF file holds beside the dataset."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from crn._errors import ModelError
 from crn._results import plots, text_table
-from crn._results.ends import Ends
+from crn._results.ends import Ends, Resumable
 from crn._results.grid import Grid
 from crn._results.outcome import Outcome, Provenance
 
@@ -33,6 +34,7 @@ class Result(Outcome):
         method: the method that ran.
         run_ids: each run's number in its ensemble. An interrupted ensemble may skip some.
         stopped: when `until` stopped each run, or infinity.
+        failures: with `errors="keep"`, the message of each run that failed, by the run's number.
     """
 
     _KIND = "result"
@@ -48,9 +50,10 @@ class Result(Outcome):
         run_ids: ArrayLike,
         provenance: Provenance,
         stopped: ArrayLike | None = None,
-        ends: Callable[[], Ends] | None = None,
+        ends: Callable[[], Resumable] | None = None,
+        failures: Mapping[int, str] | None = None,
     ) -> None:
-        super().__init__(time, names, data, seed, method, provenance)
+        super().__init__(time, names, data, seed, method, provenance, failures)
         self.firings: NDArray[np.int64] = np.asarray(firings, np.int64)
         self.run_ids: NDArray[np.int64] = np.asarray(run_ids, np.int64)
         self._stopped = {} if stopped is None else {"stopped": np.asarray(stopped, np.float64)}
@@ -60,7 +63,7 @@ class Result(Outcome):
     def stopped(self) -> NDArray[np.float64]:
         return self._stopped.get("stopped", np.full(len(self.run_ids), np.inf))
 
-    def _ended(self) -> Ends:
+    def _ended(self) -> Resumable:
         if self._ends is None:
             raise ModelError(
                 "This result was saved without the state of its runs, as crn 0.1 and xarray save "
@@ -68,14 +71,42 @@ class Result(Outcome):
             )
         return self._ends()
 
+    def take(self, runs: ArrayLike) -> Result:
+        """Select and copy runs, with all that they need to go on through `start=`.
+
+        Args:
+            runs: their positions in this result, which may repeat; or a truth for each run.
+
+        Returns:
+            Those runs, numbered from 0. Copies of one run go separate ways from there.
+        """
+        rows = _positions(runs, len(self.run_ids))
+        numbers, ends, provenance = self.run_ids[rows], self._ends, self._provenance
+        state = ends().take(rows) if ends else None
+        failed = enumerate(map(self.failures.get, numbers.tolist())) if self.failures else ()
+        return Result(
+            time=self.time.copy(),
+            names=self.names,
+            data=self._data[rows],
+            firings=self.firings[rows],
+            seed=self.seed,
+            method=self.method,
+            run_ids=np.arange(len(rows)),
+            provenance=lambda: _with_selection(provenance(), numbers),
+            stopped=self.stopped[rows] if self._stopped else None,
+            ends=(lambda: state) if state else None,
+            failures={run: message for run, message in failed if message},
+        )
+
     def _groups(self) -> dict[str, Any]:
-        return {"ends": self._ends()._asdict()} if self._ends else {}
+        return {"ends": self._ends().by_name()._asdict()} if self._ends else {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_ends": self._ends and partial(Ends, *self._ends())}
+        ends = self._ends and partial(Ends, *self._ends().by_name())
+        return super().__getstate__() | {"_ends": ends}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_ends": None, "_stopped": {}} | state)
+        super().__setstate__({"_ends": None, "_stopped": {}} | state)
 
     def _grid(self) -> Grid:
         axes: dict[str, np.ndarray] = {"run": self.run_ids, "time": self.time}
@@ -136,3 +167,23 @@ class Result(Outcome):
 
     def _draw(self, figure: Figure) -> None:
         self.plot(ax=figure.add_subplot())
+
+
+def _positions(runs: Any, count: int) -> np.ndarray:
+    try:
+        given = np.atleast_1d(runs)
+        rows = np.arange(count)[given] if given.size and given.ndim == 1 else given[:0]
+    except (IndexError, ValueError):
+        rows = np.zeros(0)
+    if not len(rows):
+        raise ModelError(
+            f"take needs one or more positions among the {count:,} runs, as whole numbers or as a "
+            f"truth for each run, not {runs!r:.60}."
+        )
+    return rows
+
+
+def _with_selection(provenance: dict[str, str], numbers: np.ndarray) -> dict[str, str]:
+    earlier = json.loads(provenance.get("taken_runs", "null"))
+    original = np.array(earlier)[numbers] if earlier else numbers
+    return provenance | {"taken_runs": json.dumps(original.tolist())}

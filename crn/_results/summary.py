@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 class Summary(Outcome):
     """What `crn.summarize` returns. `summary.mean["X"]` has the shape (points,).
 
-    `time`, `names`, `seed` and `method` are as in a `Result`.
+    `time`, `names`, `seed`, `method` and `failures` are as in a `Result`.
 
     Attributes:
         mean: by name, the mean over the runs.
@@ -41,8 +41,9 @@ class Summary(Outcome):
         method: str,
         runs: int,
         provenance: Provenance,
+        failures: Mapping[int, str] | None = None,
     ) -> None:
-        super().__init__(time, names, data, seed, method, provenance)
+        super().__init__(time, names, data, seed, method, provenance, failures)
         self.firings = int(firings)
         self.runs = int(runs)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,8 +25,18 @@ _NAMED_LINES = 12
 class Sweep(Outcome):
     _KIND = "sweep"
 
-    def __init__(self, grid: Grid, seed: int | None, method: str, provenance: Provenance) -> None:
-        super().__init__(grid.axes["time"], grid.names, grid.data, seed, method, provenance)
+    def __init__(
+        self,
+        grid: Grid,
+        seed: int | None,
+        method: str,
+        provenance: Provenance,
+        failures: Mapping[int, str],
+    ) -> None:
+        """Its `failures` count the runs of all points in order."""
+        super().__init__(
+            grid.axes["time"], grid.names, grid.data, seed, method, provenance, failures
+        )
         self._layout = grid
 
     def _grid(self) -> Grid:

@@ -3,25 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
 
 from crn._errors import Error
-from crn._lowering.constants import (
-    Varied,
-    check_requirements,
-    constants_by_run,
-    steps_after,
-)
+from crn._lowering.binding import Draws
+from crn._lowering.constants import Varied, check_requirements, constants_by_run, steps_after
 from crn._lowering.graph import ONE_SLOT, TIME_SLOT
 from crn._lowering.lowered import FIRST_SPECIES
-from crn._model.draws import has_draw
-from crn._model.expr import Expr
 from crn._results.ends import Ends
-from crn._run.continuation import Continuation, named_ends
+from crn._run.continuation import Continuation
+from crn._run.ending import Ending
 from crn._run.request import Request
 from crn._run.row_values import RowValues
 from crn._solvers.batch import Leg
@@ -29,33 +23,49 @@ from crn._solvers.faults import require_counts
 from crn._solvers.plan import FRACTIONAL_METHODS, ODE_METHODS
 from crn._solvers.random.distributions import draw_starts
 from crn._solvers.random.generator import seed_key
-from crn._solvers.state import NOTHING_PENDING, State, entry_size
+from crn._solvers.state import State
 
 _NUMBERS_CHECKED_AT_ONCE = 2**20
 
 
 class Ensemble:
+    _values: RowValues | None = None  # unless all rows start alike, or go on just as they ended
+    _ending: Ending | None = None  # if they do go on so
+    _continuation: Continuation | None = None  # if they go on in any other way
+
     def __init__(self, request: Request, swept: Mapping[str, np.ndarray]) -> None:
         self.request, self.swept = request, swept
         try:
-            self.plan = request.plan()
+            self.plan = plan = request.plan()
         except KeyboardInterrupt as interrupt:
             vars(interrupt)["result"] = None
             raise
-        self.points, self.runs = math.prod(map(len, swept.values())), len(request.runs)
-        self._lowered, names, start = self.plan.lowered, self.plan.names, request.start
-        self.origin = start.origin if start else request.t_start
-        key = seed_key(request.seed, start.legs if start else 0)
-        self.leg = Leg(request.times, key)
-        self.overrides, self._continuation = names.overrides(request.values), None
-        self.is_uniform = not (request.per_run or swept or start or self._lowered.draws_at_start)
-        if not self.is_uniform:
-            self._values = RowValues(names, request.values, request.per_run, swept, self.runs)
-        if start:
-            self._continuation = Continuation(self._countable(start), names, self._values.setters)
+        self.runs, self._lowered, start = len(request.runs), plan.lowered, request.start
+        self.points = math.prod(map(len, swept.values())) if swept else 1
+        self.origin, self._legs = (start.origin, start.legs) if start else (request.t_start, 0)
+        key = seed_key(request.seed, self._legs)
+        self.leg = Leg(request.times, key, request.most_firings, request.keeps_failures)
+        is_changed = request.values or request.per_run or swept
+        if isinstance(start, Ending) and start.suits(plan) and not is_changed:
+            self._ending = start
+            self.overrides, self.constants = start.overrides, start.state.constants
+            return
+        self.overrides = plan.names.overrides(request.values) if request.values else {}
+        if request.per_run or swept or start or self._lowered.draws_at_start:
+            self._values = RowValues(plan.names, request.values, request.per_run, swept, self.runs)
+        if start and self._values:
+            ends = self._countable(start.by_name())
+            self._continuation = Continuation(ends, plan.names, self._values.setters)
             new = {n: x for n, x in self.overrides.items() if n not in self._continuation.amounts}
             self.overrides = self._continuation.overrides | new
-        self.constants = self.plan.constants(self.overrides, self.origin)
+        self.constants = plan.constants(self.overrides, self.origin)
+
+    @property
+    def constants_by_row(self) -> int:
+        """How many of them each row may have of its own."""
+        if self._ending:
+            return len(self._ending.state.varied.numbers)
+        return len(self.constants) if self._values else 0
 
     def _countable(self, start: Ends) -> Ends:
         if self.request.method in ODE_METHODS or start.method == self.plan.method_name:
@@ -72,46 +82,67 @@ class Ensemble:
 
     def check(self) -> None:
         """Try every given value, so that a bad one does not end a long ensemble halfway."""
-        every = range(0, self.points * self.runs, 1 if self.request.per_run else self.runs)
-        step = max(1, _NUMBERS_CHECKED_AT_ONCE // len(self.constants))
-        if self.swept or (self.request.per_run and len(every) > step):
-            for first in range(0, len(every), step):
-                self.rows(every[first : first + step])
+        if self.swept or self.request.per_run:
+            every = range(0, self.points * self.runs, 1 if self.request.per_run else self.runs)
+            step = max(1, _NUMBERS_CHECKED_AT_ONCE // len(self.constants))
+            for first in range(0, len(every), step) if self.swept or len(every) > step else ():
+                self.state(every[first : first + step])
 
-    def rows(self, chosen: range) -> State:
-        rows = np.arange(chosen.start, chosen.stop, chosen.step)
-        if self.is_uniform:
-            return State(self.numbers(rows), self.plan.start(self.constants), self.constants)
-        (varied, _, present), memory, carried = self._varied(rows), None, NOTHING_PENDING
-        starts = np.empty((len(rows), self._lowered.state_size))
-        starts[:, TIME_SLOT], starts[:, ONE_SLOT] = self.origin, 1
-        starts[:, FIRST_SPECIES:] = varied.read(self.constants, self._lowered.starts).T
-        if self._continuation:
-            for slot, number in enumerate(self._lowered.starts.tolist(), FIRST_SPECIES):
-                starts[:, slot] = present.get(number, starts[:, slot])
-            memory, carried = self._continuation.apply(starts, self._sources(rows))
-        with self.naming(chosen):
-            check_requirements(self._lowered, self.constants, varied)
-            if self.request.method not in ODE_METHODS:
-                fractional = self._continuation and self.plan.method_name in FRACTIONAL_METHODS
-                require_counts(self._lowered, starts, whole=not fractional)
-        return State(
-            self.numbers(rows % self.runs), starts, self.constants, varied, memory, carried
-        )
+    def state(self, rows: range | np.ndarray) -> State:
+        """Return the state from which some rows start."""
+        numbers, failures = self.numbers(rows), self.request.earlier_failures
+        if self._values:
+            state = self._built(self._values, _listed(rows), numbers)
+        elif not self._ending:
+            return State(numbers, self.plan.start(self.constants), self.constants)
+        elif len(rows) == len(self._ending.state.runs) == self.runs:
+            state = State(numbers, *self._ending.state[1:])
+        else:
+            state = self._ending.state.take(self._sources(_listed(rows)))._replace(runs=numbers)
+        if failures is None:
+            return state
+        return state._replace(failures=failures[self._sources(_listed(rows))])
 
-    def numbers(self, positions: np.ndarray) -> np.ndarray:
+    def numbers(self, rows: range | np.ndarray) -> np.ndarray:
+        """Return the numbers of these rows' runs."""
         runs = self.request.runs
+        if isinstance(rows, range) and self.points == 1:
+            return _listed(runs[rows.start : rows.stop : rows.step])
+        positions = _listed(rows) % self.runs
         return positions + runs.start if isinstance(runs, range) else runs[positions]
 
     def _sources(self, rows: np.ndarray) -> np.ndarray:
-        assert self.request.start
-        return rows % self.runs % len(self.request.start.clocks)
+        """Return the position in `start` of the run that each row carries on."""
+        return rows % self.runs % self.request.earlier_runs
 
-    def _varied(self, rows: np.ndarray) -> tuple[Varied, list[int], dict[int, np.ndarray]]:
-        """The constants by row; those among them that were set, and do not follow from others;
-        and for runs that go on, the present values of what some constants once started."""
-        lowered, going_on, sizes = self._lowered, self._continuation, self._values.sizes
-        given = columns = self._values.columns(rows, going_on.amounts if going_on else ())
+    def _built(self, values: RowValues, rows: np.ndarray, numbers: np.ndarray) -> State:
+        (varied, _, present), lowered = self._varied(values, rows), self._lowered
+        slots = np.empty((len(rows), lowered.state_size))
+        slots[:, TIME_SLOT], slots[:, ONE_SLOT] = self.origin, 1
+        slots[:, FIRST_SPECIES:] = varied.read(self.constants, lowered.starts).T
+        state = State(numbers, slots, self.constants, varied)
+        if self._continuation:
+            for slot, number in enumerate(lowered.starts.tolist(), FIRST_SPECIES):
+                slots[:, slot] = present.get(number, slots[:, slot])
+            state = self._continuation.resumed(state, self._sources(rows))
+        try:
+            check_requirements(lowered, self.constants, varied)
+            if self.request.method not in ODE_METHODS:
+                fractional = self._continuation and self.plan.method_name in FRACTIONAL_METHODS
+                require_counts(lowered, slots, whole=not fractional)
+        except Error as error:
+            if (row := vars(error).pop("row", None)) is not None:
+                error.args = (self.explained(str(error), rows[row]),)
+            raise
+        return state
+
+    def _varied(
+        self, values: RowValues, rows: np.ndarray
+    ) -> tuple[Varied, list[int], dict[int, np.ndarray]]:
+        """Return the constants by row; those among them that were set, and do not follow from
+        others; and for runs that go on, the present values of what some constants once started."""
+        lowered, going_on, sizes = self._lowered, self._continuation, values.sizes
+        given = columns = values.columns(rows, going_on.amounts if going_on else ())
         present: dict[int, np.ndarray] = {}
         if going_on:
             sources = self._sources(rows)
@@ -119,7 +150,7 @@ class Ensemble:
             columns |= {n: column for n, column in given.items() if n not in going_on.amounts}
             present = {n: column[sources] for n, column in going_on.present.items()}
             present |= {n: given[n] for n in going_on.amounts}
-        sample = partial(draw_starts, self.leg.key, self.numbers(rows % self.runs))
+        sample = partial(self._draw, rows)
         evaluate = partial(
             constants_by_run, lowered, self.constants, self.overrides, columns, len(rows), sample
         )
@@ -135,36 +166,32 @@ class Ensemble:
             columns |= {n: present[n] for n in frozen}
         return evaluate() if sizes or frozen else varied, list(columns), present
 
-    def ends(
-        self, rows: np.ndarray, states: np.ndarray, memory: np.ndarray, left: list[np.ndarray]
-    ) -> Ends:
-        pending = np.concatenate([np.zeros((0, entry_size(self._lowered))), *left])
-        pending = pending[np.isin(pending[:, 0], rows)]
-        pending[:, 0] = np.searchsorted(rows, pending[:, 0])
-        pending = pending[np.argsort(pending[:, 0], kind="stable")]
-        values: dict[int, float | np.ndarray] = dict(self.overrides)
-        if not self.is_uniform:
-            varied, numbers, _ = self._varied(rows)
-            for name, place in self._lowered.places.items():
-                value = place.quantity.value
-                if isinstance(value, Expr) and has_draw(value):
-                    numbers += self.plan.names.targets(name)[0]
-            kept = np.isin(varied.numbers, numbers)
-            values |= zip(varied.numbers[kept].tolist(), varied.table[kept], strict=True)
-        legs = 1 + (self.request.start.legs if self.request.start else 0)
-        return named_ends(self.plan, states, memory, pending, values, self.origin, legs)
+    def _draw(self, rows: np.ndarray, draws: Draws, arguments: list[np.ndarray]) -> np.ndarray:
+        runs = self.numbers(rows)
+        fresh = draw_starts(self.leg.key, runs, draws.kind, draws.identities, arguments)
+        if not self._continuation:
+            return fresh
+        return self._continuation.keep_draws(draws, arguments, fresh, self._sources(rows))
 
-    @contextmanager
-    def naming(self, rows: range | None = None) -> Iterator[None]:
-        """Have an error say which values it came from. Its `row` counts within `rows`."""
-        try:
-            yield
-        except Error as error:
-            row = vars(error).get("row")
-            if row is None or not (self.swept or self.request.per_run):
-                raise
-            given = self._values.by_name(np.array([row if rows is None else rows[row]]))
-            shown = [
-                f"{name} = {value[0]:.15g}" for name, value in given.items() if value.ndim == 1
-            ]
-            raise type(error)(f"At {', '.join(shown)}: {error}" if shown else str(error)) from None
+    def ending(
+        self, rows: range | np.ndarray, slots: np.ndarray, triggers: np.ndarray, pending: np.ndarray
+    ) -> Ending:
+        """Join what the kernels left of some rows to those rows' constants."""
+        if self._values:
+            varied, own, _ = self._varied(self._values, _listed(rows))
+        else:
+            varied, own = self.state(rows).varied, self._ending.own if self._ending else []
+        if self.request.until is not None:
+            triggers[:, -1] = np.nan  # so that it can stop the next leg at once
+        state = State(self.numbers(rows), slots, self.constants, varied, triggers, pending)
+        return Ending(self.plan, state, self.overrides, own, self.origin, self._legs + 1)
+
+    def explained(self, message: str, row: int) -> str:
+        """Have a message say which values it came from."""
+        given = self._values.by_name(np.array([row])) if self._values else {}
+        shown = [f"{name} = {value[0]:.15g}" for name, value in given.items() if value.ndim == 1]
+        return f"At {', '.join(shown)}: {message}" if shown else message
+
+
+def _listed(rows: range | np.ndarray) -> np.ndarray:
+    return np.arange(rows.start, rows.stop, rows.step) if isinstance(rows, range) else rows

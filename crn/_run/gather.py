@@ -1,24 +1,26 @@
-"""Keeps threads or a cluster supplied with pieces, and stores what comes back."""
+"""Fills a store with the rows of an ensemble, on this machine or on a cluster."""
 
 from __future__ import annotations
 
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
 from typing import Any, TypeVar
 
+from crn._errors import Error
 from crn._machine import usable_cores
 from crn._progress import progress as progress_bar
 from crn._run.ensemble import Ensemble
+from crn._run.local import LocalRun
 from crn._run.parallel import completed
-from crn._run.pieces import Common, Cutter, Piece, split
-from crn._run.stores import Store, Summaries
+from crn._run.pieces import Done, Piece
+from crn._run.request import Request
+from crn._run.stores import Store
+from crn._run.supply import Supply
+from crn._run.team import Check
+from crn._solvers.batch import Leg
 
 Kept = TypeVar("Kept")
-
-# For a piece: long beside the cost of sending it, and short to lose.
-_SECONDS_HERE, _SECONDS_ON_CLUSTER = 0.2, 1.0
 
 
 def gather(
@@ -28,81 +30,53 @@ def gather(
     progress: bool | None,
     package: Callable[[], Kept],
 ) -> Kept:
-    """Fill the store with every row, and give its package.
+    """Fill the store with every row, and return its package.
 
     On Ctrl-C, the `KeyboardInterrupt` has the package of the finished runs as its `result`.
     """
+    supply = Supply(ensemble, store, is_local=client is None)
     try:
-        with progress_bar(ensemble.points * ensemble.runs, "Simulating", progress) as report:
-            ensemble.check()
-            _dispatch(ensemble, store, client, report)
+        ensemble.check()
+        _dispatch(supply, client, progress)
     except KeyboardInterrupt as interrupt:
-        store.close()
+        supply.salvage()
         vars(interrupt)["result"] = package() if store.has_runs else None
+        raise
+    except Error as error:
+        if (row := vars(error).pop("row", None)) is not None:
+            error.args = (ensemble.explained(str(error), row),)
         raise
     return package()
 
 
-def _dispatch(
-    ensemble: Ensemble, store: Store, client: Any, report: Callable[[float], None]
-) -> None:
-    request, plan, count = ensemble.request, ensemble.plan, ensemble.points * ensemble.runs
-    summary, finished = isinstance(store, Summaries), 0
-    seconds = _SECONDS_ON_CLUSTER if client is not None else _SECONDS_HERE if summary else None
-    values = len(request.times) * len(plan.recording.names) + plan.lowered.state_size
-    cutter = Cutter(
-        count, values + (0 if ensemble.is_uniform else len(ensemble.constants)), seconds
-    )
-    under_way: dict[int, Piece] = {}
-
-    def tasks(threads: Callable[[], int]) -> Iterator[Piece]:
-        for rows, sharers in cutter.cut(threads):
-            parts: Any = [(rows, inputs := ensemble.rows(rows))]
-            if len(inputs.varied.numbers):
-                parts = split(rows, inputs, plan.built_in(ensemble.constants, inputs.varied))
-            for part, inputs in parts:
-                piece = under_way[part.start] = Piece(part, inputs, min(sharers, len(part)))
-                yield from [piece] * piece.sharers
-
-    def look() -> None:
-        report(finished + sum(piece.progress() for piece in under_way.values()))
-
-    shared = request if ensemble.is_uniform else request._replace(per_run={}, start=None)
-    work = Common(
-        shared, ensemble.leg, ensemble.overrides, ensemble.origin, ensemble.runs * summary
-    )
-    threads = 1 if count == 1 else min(request.threads or usable_cores(), count)
-    outcomes = completed(work.run, tasks, threads, client, look)
-    try:
-        with ensemble.naming(), closing(outcomes):
-            for done in filter(None, outcomes):
-                if summary:
-                    with _uninterrupted():
-                        store.add(done)
-                else:
-                    store.add(done)
-                del under_way[done.rows.start]
-                cutter.learn(done)
-                report(finished := finished + len(done.rows))
-    except KeyboardInterrupt:
-        for piece in under_way.values():
-            if piece.batch and not summary:
-                store.add(piece.done())
-        raise
+def _dispatch(supply: Supply, client: Any, progress: bool | None) -> None:
+    finish: Callable[[Check], None]
+    if client is None:
+        threads = supply.ensemble.request.threads
+        run = LocalRun(
+            supply, 1 if supply.rows == 1 else min(threads or usable_cores(), supply.rows)
+        )
+        if not progress and run.finishes_alone():
+            return
+        finish = run.finish
+    else:
+        finish = partial(_on_cluster, supply, client)
+    with progress_bar(supply.rows, "Simulating", progress) as report:
+        finish(lambda: report(supply.progress()))
+        report(supply.rows)
 
 
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Holds Ctrl-C back, so that a piece is never half stored."""
-    handler = signal.getsignal(signal.SIGINT)
-    if not callable(handler) or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    held: list[Any] = []
-    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-    if held:
-        handler(*held[0])
+def _on_cluster(supply: Supply, client: Any, look: Check) -> None:
+    request = supply.ensemble.request._replace(per_run={}, start=None, earlier_failures=None)
+    work = partial(_work_on, request, supply.ensemble.leg, supply.summarised_runs)
+    with closing(completed(work, supply.pieces, 0, client, look)) as outcomes:
+        for done in outcomes:
+            supply.add(done)
+            look()
+
+
+def _work_on(request: Request, leg: Leg, summarised_runs: int, piece: Piece, check: Check) -> Done:
+    piece.prepare(request.plan(), leg)
+    for _ in piece.steps():
+        check()
+    return piece.done(summarised_runs)

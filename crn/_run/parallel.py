@@ -1,4 +1,4 @@
-"""The one way to run many tasks: in this thread, on several threads, or on a dask cluster."""
+"""Runs many separate tasks: in this thread, on several threads, or on a dask cluster."""
 
 from __future__ import annotations
 

@@ -3,105 +3,23 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from crn._errors import Error
-from crn._forks import compiling
 from crn._lowering.graph import TIME_SLOT
 from crn._machine import model_too_large
 from crn._run.moments import subtrees
-from crn._run.request import Request
-from crn._run.team import Check
 from crn._solvers.batch import UNFINISHED, Batch, Leg
 from crn._solvers.plan import Plan
-from crn._solvers.state import State
+from crn._solvers.state import NOTHING_PENDING, State, pending_of
 from crn._solvers.worker import KernelWorker
 
 # A piece's trajectories take at most 8 MB, unless one run takes more.
 _MOST_VALUES = 2**20
-
-
-class Common(NamedTuple):
-    """What all the pieces of an ensemble have in common."""
-
-    request: Request
-    leg: Leg
-    overrides: dict[int, float]
-    origin: float
-    summarised_runs: int  # at each point, or 0 to keep trajectories
-
-    def run(self, piece: Piece, check: Check) -> Done | None:
-        """Only the last of a piece's sharers gives its outcome."""
-        with compiling:
-            batch = piece.batch or piece.prepare(self)
-        try:
-            method, began = piece.plan.method(batch.state.constants), time.perf_counter()
-            piece.workers.append(worker := method.worker(batch, piece.sharers))
-            while worker.advance():
-                check()
-            piece.workers.remove(worker)
-        except Error as error:
-            vars(error)["row"] = piece.rows[vars(error).get("row", 0)]
-            raise
-        except MemoryError:
-            raise model_too_large(piece.plan.lowered.size) from None
-        with compiling:
-            piece.left -= 1
-            if piece.left:
-                return None
-        return piece.done(self.summarised_runs, time.perf_counter() - began)
-
-
-class Piece:
-    """Several threads may share one. Each takes the next run as it comes free."""
-
-    def __init__(self, rows: range, inputs: State, sharers: int) -> None:
-        self.rows, self._inputs = rows, inputs
-        self.sharers = self.left = sharers
-        self.plan: Plan
-        self.batch: Batch | None = None
-        self.workers: list[KernelWorker] = []
-
-    def prepare(self, work: Common) -> Batch:
-        self.plan, varied = work.request.plan(), self._inputs.varied
-        constants = self.plan.constants(work.overrides, work.origin)
-        if len(varied.numbers):
-            constants = constants.copy()
-            constants[varied.numbers] = varied.table[:, 0]
-        self.batch = Batch(
-            self._inputs._replace(constants=constants),
-            work.leg,
-            len(self.plan.outputs.slots),
-            len(self.plan.lowered.events),
-        )
-        return self.batch
-
-    def progress(self) -> float:
-        """How many runs are done, with fractions."""
-        if self.batch is None:
-            return 0
-        start, end = self.batch.starts[0, TIME_SLOT], self.batch.times[-1]
-        clocks = np.concatenate([np.zeros(0), *(worker.clocks() for worker in [*self.workers])])
-        partly = np.clip((clocks - start) / ((end - start) or 1), 0, 1).sum()
-        return np.count_nonzero(self.batch.firings != UNFINISHED) + partly
-
-    def done(self, summarised_runs: int = 0, seconds: float = 0) -> Done:
-        batch, rows = self.batch, self.rows
-        assert batch is not None
-        data = self.plan.recording.named(batch.data, batch.state.constants, batch.state.varied)
-        if not summarised_runs:
-            endings = batch.stopped, batch.ends, batch.triggers
-            return Done(rows, batch.firings, data, seconds, endings, batch.left)
-        trees = []
-        for point in range(rows.start // summarised_runs, rows[-1] // summarised_runs + 1):
-            offset = point * summarised_runs - rows.start
-            part = slice(max(offset, 0), offset + summarised_runs)
-            trees.append((point, part, list(subtrees(data[part], max(-offset, 0)))))
-        return Done(rows, batch.firings, trees, seconds)
 
 
 class Done(NamedTuple):
@@ -109,16 +27,90 @@ class Done(NamedTuple):
     firings: np.ndarray
     values: Any  # trajectories; or for each point, its number, its rows here and their subtrees
     seconds: float
-    endings: tuple[np.ndarray, ...] = ()  # by row: when it stopped, its state, and its triggers
-    pending: list[np.ndarray] | None = None
+    failures: Mapping[int, str] = {}  # by row of the ensemble
+    endings: tuple[np.ndarray, ...] = ()  # by row: when it stopped, its slots, and its triggers
+    pending: np.ndarray = NOTHING_PENDING
 
 
-def split(rows: range, inputs: State, keys: np.ndarray) -> Iterator[tuple[range, State]]:
-    """Into stretches over which the columns of `keys` are equal."""
+class Piece:
+    """Up to `sharers` threads may work on one. Each takes the next run as it comes free."""
+
+    batch: Batch | None = None
+    _began = 0.0
+
+    def __init__(self, rows: range, state: State, sharers: int) -> None:
+        self.rows, self._state, self.sharers = rows, state, sharers
+        self._workers: list[KernelWorker] = []
+
+    def prepare(self, plan: Plan, leg: Leg) -> Batch:
+        state, self._plan = self._state, plan
+        if len(state.varied.numbers):
+            state = state._replace(constants=state.constants_of(0))
+        elif len(state.slots) == 1 < len(state.runs) and not plan.is_random:
+            state = state.take(np.zeros(1, int))  # and the others will be its copies
+        self.batch = Batch(state, leg, len(plan.outputs.slots), len(plan.lowered.events))
+        return self.batch
+
+    @property
+    def has_runs(self) -> bool:
+        """Whether any is left that no thread has taken."""
+        return bool(self.batch and self.batch.next_row < len(self.batch.runs))
+
+    def steps(self) -> Iterator[None]:
+        """Work until no run is left to take, and yield every few tens of milliseconds."""
+        assert self.batch
+        try:
+            method, self._began = self._plan.method(self.batch.state.constants), time.perf_counter()
+            self._workers.append(worker := method.worker(self.batch, self.sharers))
+            while worker.advance():
+                yield
+        except Error as error:
+            vars(error)["row"] = self.rows[vars(error).get("row", 0)]
+            raise
+        except MemoryError:
+            raise model_too_large(self._plan.lowered.size) from None
+        self._workers.remove(worker)
+
+    def progress(self) -> float:
+        """Return how many runs are done, with fractions."""
+        if self.batch is None:
+            return 0
+        start, end = self.batch.starts[0, TIME_SLOT], self.batch.times[-1]
+        clocks = [clock for worker in [*self._workers] for clock in worker.clocks()]
+        partly = np.clip((np.array(clocks) - start) / ((end - start) or 1), 0, 1).sum()
+        done = np.count_nonzero(self.batch.firings != UNFINISHED) + partly
+        return done * len(self.rows) / len(self.batch.runs)
+
+    def done(self, summarised_runs: int = 0) -> Done:
+        """`summarised_runs` is the number of runs at each point, or 0 to keep trajectories."""
+        batch, rows, seconds = self.batch, self.rows, time.perf_counter() - self._began
+        assert batch
+        data = self._plan.recording.named(batch.data, batch.state.constants, batch.state.varied)
+        firings, endings = batch.firings, (batch.stopped, batch.ends, batch.triggers)
+        pending, messages = batch.left_pending(), {}
+        for row, (point, message) in batch.failures.items():
+            data[row, point:], messages[rows[row]] = np.nan, message
+        if len(data) < len(rows):
+            first = np.zeros(len(rows), int)
+            data, firings, pending = data[first], firings[first], pending_of(pending, first)
+            endings = endings[0][first], endings[1][first], endings[2][first]
+            messages = dict.fromkeys(rows, messages[rows[0]]) if messages else {}
+        if not summarised_runs:
+            return Done(rows, firings, data, seconds, messages, endings, pending)
+        trees = []
+        for point in range(rows.start // summarised_runs, rows[-1] // summarised_runs + 1):
+            offset = point * summarised_runs - rows.start
+            part = slice(max(offset, 0), offset + summarised_runs)
+            trees.append((point, part, list(subtrees(data[part], max(-offset, 0)))))
+        return Done(rows, firings, trees, seconds, messages)
+
+
+def split(rows: range, state: State, keys: np.ndarray) -> Iterator[tuple[range, State]]:
+    """Cut some rows into stretches over which the columns of `keys` are equal."""
     bits = np.ascontiguousarray(keys).view(np.int64)
-    cuts = [0, *(1 + np.flatnonzero((bits[:, 1:] != bits[:, :-1]).any(axis=0))).tolist(), len(rows)]
-    for first, end in pairwise(cuts):
-        yield rows[first:end], inputs.take(np.arange(first, end))
+    cuts = (1 + np.flatnonzero((bits[:, 1:] != bits[:, :-1]).any(axis=0))).tolist()
+    for first, end in pairwise([0, *cuts, len(rows)]):
+        yield rows[first:end], state.take(np.arange(first, end)) if cuts else state
 
 
 class Cutter:

@@ -12,9 +12,10 @@ from crn._analysis.steady.steady_state import SteadyState
 from crn._errors import ModelError
 from crn._formats.text import dumps
 from crn._network import Network
-from crn._results.ends import Ends
+from crn._results.ends import Ends, Resumable
 from crn._results.result import Result
-from crn._solvers.plan import ODE_METHODS, Plan
+from crn._solvers.batch import NO_LIMIT
+from crn._solvers.plan import Plan
 
 _SOLVERS = {"ode": "Dormand-Prince 5, switching to BDF", "ode-explicit": "Dormand-Prince 5"}
 
@@ -33,7 +34,11 @@ class Request(NamedTuple):
     threads: int | None  # None for one on each core
     per_run: dict[str, np.ndarray]
     until: str | None
-    start: Ends | None
+    start: Resumable | None
+    earlier_runs: int  # how many `start` has
+    earlier_failures: np.ndarray | None  # and their messages, as in a `State`
+    keeps_failures: bool
+    most_firings: int
     tracing: bool = False
 
     @classmethod
@@ -57,10 +62,14 @@ class Request(NamedTuple):
         per_run: Any,
         until: Any,
         start: Any,
+        errors: Any,
+        max_firings: Any,
     ) -> Request:
         t_start, values = checked.finite("t_start", t_start), checked.overrides(values)
         columns, numbers = checked.values_by_run(per_run, values), checked.run_numbers(runs)
-        net, ends = checked.network(net), None
+        net, keeps_failures = checked.network(net), checked.keeps_failures(errors)
+        ends: Resumable | None = None
+        earlier_runs, failures = 1, None
         if not (until is None or isinstance(until, str)):
             raise ModelError(f"until must be a condition as text, such as 'I == 0', not {until!r}.")
         for column in list(columns.values())[:1]:
@@ -73,7 +82,8 @@ class Request(NamedTuple):
             if t_start not in (0, start.time[-1]):
                 raise ModelError(f"start ends at time {start.time[-1]:g}. Leave t_start out.")
             ends, t_start = start._ended(), float(start.time[-1])
-            if len(start.run_ids) > 1 or len(numbers) == 1:
+            earlier_runs, failures = len(start.run_ids), _failures(start, keeps_failures)
+            if earlier_runs > 1 or len(numbers) == 1:
                 numbers = _agreed(numbers, start.run_ids, "start")
         elif start is not None:
             ends = _at_rest(start, net, t_start)
@@ -92,6 +102,10 @@ class Request(NamedTuple):
             per_run=columns,
             until=until,
             start=ends,
+            earlier_runs=earlier_runs,
+            earlier_failures=failures,
+            keeps_failures=keeps_failures,
+            most_firings=checked.most_firings(max_firings),
         )
 
     def plan(self) -> Plan:
@@ -106,11 +120,10 @@ class Request(NamedTuple):
 
     def labels(self, plan: Plan) -> dict[str, Any]:
         """The arguments that every kind of result takes."""
-        random = self.method not in ODE_METHODS or plan.lowered.uses_chance
         return {
             "time": self.times,
             "names": plan.recording.names,
-            "seed": self.seed if random else None,
+            "seed": self.seed if plan.is_random else None,
             "method": plan.method_name,
             "provenance": self.provenance,
         }
@@ -121,6 +134,8 @@ class Request(NamedTuple):
         settings["first_run"] = int(self.runs[0]) or None
         settings |= {"per_run": self.per_run or None, "until": self.until}
         settings["earlier_calls"] = self.start.legs if self.start else None
+        settings["errors"] = "keep" if self.keeps_failures else None
+        settings["max_firings"] = self.most_firings if self.most_firings < NO_LIMIT else None
         given = {name: value for name, value in settings.items() if value is not None}
         text = json.dumps(given, default=lambda value: np.asarray(value, float).tolist())
         solver = {"solver": _SOLVERS[self.method]} if self.method in _SOLVERS else {}
@@ -132,6 +147,17 @@ def _agreed(asked: Any, given: Any, source: str) -> Any:
     if len(asked) != len(given) and (len(asked) > 1 or asked[0]):
         raise ModelError(f"{source} has {len(given):,} runs, not {len(asked):,}. Leave runs out.")
     return asked if len(asked) == len(given) and asked[0] else given
+
+
+def _failures(start: Result, are_kept: bool) -> np.ndarray | None:
+    if not start.failures:
+        return None
+    if not are_kept:
+        raise ModelError(
+            f"Run {min(start.failures)} of start has failed. Select the others with start.take(), "
+            "or pass errors='keep' to carry the failures along."
+        )
+    return np.array([start.failures.get(run) for run in start.run_ids.tolist()], object)
 
 
 def _at_rest(steady: Any, net: Network, t_start: float) -> Ends:

@@ -8,16 +8,20 @@ from crn import _arguments as checked
 from crn._run.moments import Tree
 from crn._run.pieces import Done
 from crn._solvers.batch import UNFINISHED
+from crn._solvers.state import NOTHING_PENDING, ROW
 
 
 class Trajectories:
     """By row. With `state_size`, the runs' ends are kept too."""
 
+    is_closed = False  # before its time, so that runs may be missing
+
     def __init__(self, rows: int, times: int, names: int, state_size: int) -> None:
         checked.require_memory(rows, times, names, extra=state_size)
         self._rows, self._kept = rows, 5 if state_size else 3
         self.arrays: list[np.ndarray] = []  # the data, the firings, and then `Done.endings`
-        self.pending: list[np.ndarray] = []
+        self.failures: dict[int, str] = {}
+        self._pending: dict[int, np.ndarray] = {}  # by the first row of their piece
 
     @property
     def has_runs(self) -> bool:
@@ -34,13 +38,18 @@ class Trajectories:
         for whole, part in zip(self.arrays, parts, strict=True):
             if whole is not part:
                 whole[rows.start : rows.stop] = part
-        while done.pending and self._kept > 3:
-            entries = done.pending.pop(0)
-            entries[:, 0] += done.rows.start
-            self.pending.append(entries)
+        if len(done.pending) and self._kept > 3:
+            self._pending[rows.start] = entries = done.pending.copy()
+            entries[:, ROW] += rows.start
+
+    def pending(self) -> np.ndarray:
+        if not self._pending:
+            return NOTHING_PENDING
+        return np.concatenate([self._pending[first] for first in sorted(self._pending)])
 
     def close(self) -> None:
         """Mark what is missing."""
+        self.is_closed = True
         if self.arrays:
             missing = self.arrays[1] == UNFINISHED
             self.arrays[0][missing] = self.arrays[2][missing] = np.nan
@@ -53,6 +62,7 @@ class Summaries:
         self.data = np.full((points, 2, times, names), np.nan)  # means, then variances
         self.firings = np.zeros(points, np.int64)
         self.runs = np.zeros(points, np.int64)
+        self.failures: dict[int, str] = {}
         self._wanted = runs
         self._trees: dict[int, Tree] = {}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from crn._errors import SimulationError
 from crn._jit.records import Floats, FloatTable, Ints, Record
-from crn._solvers.state import ROW, State
+from crn._solvers.state import NOTHING_PENDING, ROW, State
 
 UNFINISHED = -1
 NO_LIMIT = 2**62
@@ -70,14 +70,24 @@ class Batch(Record):
         self.state, self.leg = state, leg
         self.left: list[np.ndarray] = []  # what finished runs have left pending
         self.log: list[np.ndarray] = []
-        self.failures: dict[int, SimulationError] = {}  # by row
+        self.failures: dict[int, tuple[int, str]] = {}  # by row: its first lost output, and why
         self.has_warned = False
+        if state.failures is not None:
+            for row in np.flatnonzero(state.failures).tolist():
+                self.fail(row, 0, 0, SimulationError(state.failures[row]))
 
     def fail(self, row: int, point: int, firings: int, error: SimulationError) -> None:
-        """End a run that has only the outputs before `point`."""
+        """End a run that has only the outputs before `point`. It keeps the slots of its start."""
         if not self.leg.keeps_failures:
             vars(error)["row"] = row
             raise error
-        self.failures[row] = error
-        self.data[row, point:] = self.ends[row] = np.nan
+        self.failures[row] = point, str(error)
+        self.ends[row] = self.starts[row % len(self.starts)]
         self.stopped[row], self.firings[row] = np.inf, firings
+
+    def left_pending(self) -> np.ndarray:
+        """Return what the finished runs have left pending, in order of row."""
+        if not self.left:
+            return NOTHING_PENDING
+        entries = np.concatenate(self.left)
+        return entries[np.argsort(entries[:, ROW], kind="stable")]

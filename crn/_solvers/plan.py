@@ -38,7 +38,8 @@ APPROXIMATE_METHODS = ("hybrid", "tau-leaping", "langevin")
 ODE_METHODS = ("ode", "ode-explicit")
 METHODS = ("auto", *EXACT_METHODS, *APPROXIMATE_METHODS, *ODE_METHODS)
 FRACTIONAL_METHODS = ("langevin",)  # their amounts need not stay whole
-_KEPT = 4  # lowerings of a model, and plans
+_KEPT_LOWERINGS = 4
+_KEPT_PLANS, _KEPT_PLANS_OF_LARGE, _LARGE = 32, 4, 200  # the last counts declarations
 
 
 class Recording:
@@ -102,6 +103,7 @@ class Plan:
         self.recording = Recording(self.lowered, names.outputs(record))
         self.outputs = Outputs(self.recording.slots, self.recording.steps, tracing)
         self.rtol, self.atol = rtol, atol
+        self.is_random = method_name not in ODE_METHODS or self.lowered.uses_chance
         self._usual = lru_cache(1)(self._usual_constants)
         self._constants = lru_cache(1)(self._changed_constants)
         exact = fastest(self.lowered) if method_name in APPROXIMATE_METHODS else self.method_name
@@ -179,8 +181,9 @@ class Planner:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._names = lru_cache(_KEPT)(self._lower)
-        self._plans = lru_cache(_KEPT)(self._plan)
+        self._names = lru_cache(_KEPT_LOWERINGS)(self._lower)
+        is_large = model.sets or len(model.parts) > _LARGE
+        self._plans = lru_cache(_KEPT_PLANS_OF_LARGE if is_large else _KEPT_PLANS)(self._plan)
 
     def plan(
         self,

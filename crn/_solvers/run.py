@@ -10,7 +10,7 @@ from crn._jit.frontend import compiled
 from crn._jit.intrinsics import take_next, unlikely
 from crn._jit.records import Floats, FloatTable, Indices, Ints, Record
 from crn._lowering.graph import TIME_SLOT
-from crn._solvers.batch import NO_LIMIT, Batch
+from crn._solvers.batch import NO_LIMIT, UNFINISHED, Batch
 from crn._solvers.events.records import GO_ON, STOPPED, Agenda
 from crn._system.law_code import Slots
 
@@ -89,6 +89,8 @@ class Run(Record):
         """Start on the batch's next row, and return whether there was one."""
         batch = self.job.batch
         row = take_next(batch, "next_row")
+        while row < len(batch.runs) and batch.firings[row] != UNFINISHED:  # it failed earlier
+            row = take_next(batch, "next_row")
         if row >= len(batch.runs):
             return False
         self.state[:] = batch.starts[row if len(batch.starts) > 1 else 0]

@@ -25,6 +25,7 @@ class State(NamedTuple):
     varied: Varied = UNVARIED  # those of the constants that differ between rows
     triggers: np.ndarray | None = None  # by row and event, or None before the first instant
     pending: np.ndarray = NOTHING_PENDING  # triggered events and delayed products, in order of row
+    failures: np.ndarray | None = None  # by row, the message of a run that has failed, or None
 
     def take(self, rows: np.ndarray) -> State:
         """Select and copy rows. Copies keep their numbers, and so would share their future."""
@@ -36,6 +37,7 @@ class State(NamedTuple):
             varied._replace(table=varied.table[:, rows]) if len(varied.numbers) else varied,
             None if self.triggers is None else self.triggers[rows],
             pending_of(self.pending, rows),
+            None if self.failures is None else self.failures[rows],
         )
 
     def constants_of(self, row: int) -> np.ndarray:

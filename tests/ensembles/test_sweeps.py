@@ -148,6 +148,6 @@ def test_a_newer_format_is_refused(tmp_path, kind):
     h5netcdf = pytest.importorskip("h5netcdf")
     path = shutil.copy(ROOT / "tests" / "stored" / f"{kind}-1.nc", tmp_path)
     with h5netcdf.File(path, "a") as file:
-        file.attrs[f"crn_{kind}_format"] = 2
-    with pytest.raises(crn.ModelError, match="format 2, newer"):
+        file.attrs[f"crn_{kind}_format"] = 3
+    with pytest.raises(crn.ModelError, match="format 3, newer"):
         crn.load_result(path)

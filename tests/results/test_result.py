@@ -128,8 +128,8 @@ def test_format_1_still_opens():
 def test_newer_damaged_and_foreign_files_are_refused(tmp_path):
     path = Path(shutil.copy(STORED, tmp_path))
     with h5py.File(path, "r+") as file:
-        file.attrs["crn_result_format"] = 2
-    with pytest.raises(crn.ModelError, match=r"format 2.*Upgrade"):
+        file.attrs["crn_result_format"] = 3
+    with pytest.raises(crn.ModelError, match=r"format 3.*Upgrade"):
         crn.load_result(path)
     for contents in STORED.read_bytes()[:3000], b"run,time,X\n", b"":
         path.write_bytes(contents)

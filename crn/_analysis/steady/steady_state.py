@@ -79,7 +79,7 @@ class SteadyState(Mapping[str, float]):
         self._reached = reached
         self._outputs = by_output(reached, reached.kinetics.outputs(reached.limit))
         # For a run that starts here, in which what accumulates starts afresh.
-        self._values = dict(values or {})
+        self._values = checked.overrides(values)
         amounts = np.where(reached.growth == 0, reached.amounts, reached.kinetics.start)
         self._amounts = dict(zip(reached.kinetics.model.variables, amounts.tolist(), strict=True))
 

@@ -51,6 +51,7 @@ class Draft:
         self._set_places: dict[str, str] = {}
         self._labelled: dict[str, dict[Any, float]] = {}
         self._concentrations: set[str] = set()
+        self._declared: set[str] = set()
         self._compared: list[tuple[str, str]] = []
         self._name, self._ode_only = base.name, list(base.ode_only)
         self._unit = base.molecules_per_unit
@@ -133,6 +134,7 @@ class Draft:
                 value = self._value(quantity, given, ask, members)
                 self._parts[key_of(quantity)] = replace(quantity, value=value)
                 self._callers.pop(key_of(quantity), None)
+                self._declared.add(quantity.name)
         model = replace(
             editing.assembled(self._base, self._parts.values()),
             sets=self._sets,
@@ -143,6 +145,10 @@ class Draft:
             notes="\n".join(self._notes),
             ode_only=tuple(self._ode_only),
             molecules_per_unit=self._unit,
+            redeclared=(
+                *self._base.redeclared,
+                *sorted(self._declared & self._base.by_name.keys()),
+            ),
         )
         object.__setattr__(model, "source", (self._macros, self._callers))
         return model
@@ -162,6 +168,7 @@ class Draft:
         self._parts[key] = part
         if isinstance(part, Quantity):
             self._labelled.pop(part.name, None)
+            self._declared.add(part.name)
         if self._macros and not self._macros.keys().isdisjoint(s.tokens):
             self._callers[key] = s, position
         else:
