@@ -27,6 +27,7 @@ from crn._jit.values import INT, VOID, Type, Value, type_of
 from crn._jit.views import FunctionPointer, View, machine_type, unwrapped, wrapped
 
 _COMPILED: set[Any] = set()
+_DEEPEST = 24
 _POSITION, _RESULT = "the position", "the result"  # no variable can have these names
 
 
@@ -110,7 +111,7 @@ def _assigned(node: ast.AST) -> tuple[str, ...]:
 class _Frame(Expressions):
     """The half of the front end that follows statements and calls."""
 
-    _file = ""
+    _file, _depth = "", 0
     _is_reached = True
     _exit: Join  # where `return` goes
     _loops: tuple[tuple[Join, Join], ...] = ()  # where `continue` and `break` go
@@ -138,10 +139,14 @@ class _Frame(Expressions):
         bound.apply_defaults()
         if function in _COMPILED:
             return self._call_compiled(function, bound.arguments)
-        return _Frame(self.builder, bound.arguments, function.__globals__).run(function)
+        frame = _Frame(self.builder, bound.arguments, function.__globals__)
+        return frame.run(function, self._depth + 1)
 
-    def run(self, function: FunctionType) -> Any:
+    def run(self, function: FunctionType, depth: int = 0) -> Any:
         """Write a function's body in place, and return its result."""
+        if depth > _DEEPEST:
+            raise TypeError(f"calls are nested over {_DEEPEST} deep: a kernel cannot call itself")
+        self._depth = depth
         definition = _definition(function.__code__)
         self._file, self._exit = function.__code__.co_filename, Join(self.builder)
         self.local_names = {*self.variables, *_assigned(definition)}
@@ -225,6 +230,8 @@ class _Frame(Expressions):
                 try:
                     self.evaluate(statement)
                 except (TypeError, AttributeError, LookupError, ValueError) as error:
+                    if self._file == sequences.__file__:
+                        raise  # so that the caller's line is blamed
                     raise KernelError(f"{self._file}:{statement.lineno}: {error}") from error
 
     def _jump(self, to: Join | LoopHead) -> None:

@@ -198,7 +198,7 @@ def _extreme(pick: Callable[[Value, Value], Value]) -> Callable[..., Value]:
 
 
 WRITERS |= {
-    abs: lambda builder, x: abs(x) if x.type.element == FLOAT.element else (x < 0).choose(-x, x),
+    abs: lambda builder, x: abs(x) if x.type.element == FLOAT.element else x.greatest(0 - x),
     min: _extreme(Value.least),
     max: _extreme(Value.greatest),
     bool: lambda builder, x: truth(x),

@@ -222,3 +222,17 @@ def test_steered_runs_are_those_of_one_machine(cluster, function):
         function(net, start=here, **second),
         function(net, start=there, client=cluster.client, **second),
     )
+
+
+@pytest.mark.usefixtures("at_work")
+def test_failed_runs_are_those_of_one_machine(cluster):
+    net = crn.parse("species X = 20\nparameter k = 1\nX -> 2 X, k = k\nX -> 0, k = 1")
+    settings = {"seed": 1, "errors": "keep", "max_firings": 1e4, "points": 5}
+    here = there = None
+    for end, per_run in ((5, {"k": np.linspace(0.5, 3, 40)}), (10, None)):
+        settings["per_run"] = per_run
+        here = crn.simulate(net, end, start=here and here.take(range(5, 40)), **settings)
+        start = there and there.take(range(5, 40))
+        there = crn.simulate(net, end, start=start, client=cluster.client, **settings)
+        assert_same(here, there)
+        assert here.failures == there.failures and 0 < len(here.failures) < 35
