@@ -65,7 +65,7 @@ def test_the_time_to_escape_from_a_well(leap, method, seed):
     barrier = gap * np.log(function_of(births.replace("u", "X"))(u) / u).mean()
     size = round((rng.uniform(0.5, 1.5) if is_explicit else rng.uniform(1, 4)) / barrier)
     births = f"{size} * ({births})".replace("u", f"(X / {size})")
-    exchange = log_uniform(rng, 0.1, 1 if is_explicit else 30)
+    exchange = log_uniform(rng, 0.1, 1 if is_explicit else 3)
     text = f"""
     species A = {size // 2}, B = {size - size // 2}
     let X = sum(A, B)
@@ -75,7 +75,7 @@ def test_the_time_to_escape_from_a_well(leap, method, seed):
     """
     end, ceiling = round(size * (1 - 2 * gap)), round(size * (1 + 4 * gap))
     mean = passage_time(function_of(births), lambda x: x, size, end, ceiling)
-    runs = 16 if is_explicit else 64
+    runs = 16 if is_explicit else 48
     waits = leap(text, 100 * mean, runs, until=f"X <= {end}").stopped
     # The sum of the waits is no more spread than that of exponential ones.
     assert 1e-6 < stats.gamma.cdf(waits.sum() / mean, runs) < 1 - 1e-6

@@ -8,22 +8,21 @@ which is the ADI iteration for Lyapunov's equation.
 from crn._jit.frontend import compiled
 from crn._jit.records import Floats
 from crn._solvers.leaping import response
-from crn._solvers.leaping.factoring import READ
-from crn._solvers.leaping.records import MOST_UNKNOWNS, RARE, Leaping
+from crn._solvers.leaping.records import RARE, Leaping
 
 _GROWTH = 8
 
 
 def include_jumps(kernel: Leaping) -> None:
-    """Have the matrix cover rare species too, since they carry noise and feedback to the others."""
-    parts = kernel.partition
+    """List as leapt the routes that jump only for a rare catalyst, since their noise is damped too.
+
+    Linear noise says little of those that change a rare species, and they are left out.
+    """
+    parts, routes = kernel.partition, kernel.routes
     parts.relaxation_time = 0
     for route in parts.jumping:
-        parts.leapt.append(route)
-    for slot in kernel.variables:
-        has_room = parts.unknowns.length < MOST_UNKNOWNS
-        if parts.kind[slot] == RARE and kernel.has_role(slot, READ) and has_room:
-            parts.place[slot] = parts.unknowns.append(slot)
+        if not any(parts.kind[slot] == RARE and by != 0 for slot, by in routes.effects(route)):
+            parts.leapt.append(route)
 
 
 def fastest_relaxation(kernel: Leaping) -> float:
@@ -52,7 +51,7 @@ def extend(kernel: Leaping, length: float) -> None:
     own, place, size = kernel.curvature, kernel.partition.place, kernel.partition.unknowns.length
     response.factorise(kernel, length, 0.5)
     own.work[: size * size] = 0
-    for route in kernel.listed:
+    for route in kernel.partition.leapt:
         if kernel.routes.is_reaction(route):
             firings = length * max(kernel.rates.rate[route], kernel.history.usage[route])
             for first, one in kernel.routes.effects(route):

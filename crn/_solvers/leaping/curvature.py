@@ -19,7 +19,7 @@ from crn._jit.records import Floats
 from crn._lowering.graph import ONE_SLOT
 from crn._solvers.leaping import covariance, partition, rates, response
 from crn._solvers.leaping.factoring import BLIND
-from crn._solvers.leaping.records import AVERAGED, RARE, Leaping
+from crn._solvers.leaping.records import AVERAGED, Leaping
 from crn._solvers.leaping.tolerances import error_ratio, lasting_slack, scale_of, target_error
 
 # Fluctuations are checked over a horizon, of which the step is this many times rtol.
@@ -30,10 +30,12 @@ _MOST_PULL = 0.35
 _FORESIGHT = 16
 # A limit is lifted once the error ratio has fallen below this.
 _NEAR_LIMIT = 0.3
+# What probes may cost at once, in steps, and the steps that then pay for one more.
+_FIRST_COST, _STEPS_PER_COST = 16, 8
 
 
 def forget(kernel: Leaping) -> None:
-    kernel.curvature.longest = inf
+    kernel.curvature.longest, kernel.curvature.safe_step = inf, 0
     for route in range(kernel.active.entries.length):
         kernel.curvature.safe_until[route] = 0
 
@@ -53,8 +55,7 @@ def limit(kernel: Leaping, wanted: float, shortest: float) -> float:
                 own.longest = step
             break
         own.longest = step = max(step * max(0.8 / sqrt(ratio), 1 / 8), shortest)
-    # The wait grows as a probe's cost does.
-    size = kernel.partition.unknowns.length
+    own.safe_step, size = step, kernel.partition.unknowns.length
     wait = size * (size + 2) + min(kernel.steps >> 3, 32)
     for route in kernel.listed:
         if kernel.rates.per_coefficient[route] != 0:
@@ -64,6 +65,9 @@ def limit(kernel: Leaping, wanted: float, shortest: float) -> float:
 
 def _is_due(kernel: Leaping, step: float) -> bool:
     own, is_curved, is_due = kernel.curvature, False, False
+    # In a large network something is always changing, and probes must not take all the time.
+    if step <= own.safe_step and own.cost > _FIRST_COST + kernel.steps / _STEPS_PER_COST:
+        return False
     for route in kernel.listed:
         node, factors = kernel.routes.coefficient[route], kernel.routes.factors[route]
         may_bend = kernel.rates.row_end[node] > kernel.rates.row_start[node]
@@ -88,6 +92,7 @@ def _probe(kernel: Leaping, step: float) -> float:
     if not kernel.partition.is_implicit:  # an explicit step follows every fluctuation
         return 0.0
     covariance.include_jumps(kernel)
+    own.cost += kernel.partition.unknowns.length * kernel.partition.unknowns.length / 256
     horizon = step * max(1 / (_STEP_IN_HORIZON * rtol), 2)
     # The longer the run, the more chances a fluctuation has had to go far.
     chances = log1p(covariance.fastest_relaxation(kernel) * (abs(kernel.run.now) + horizon))
@@ -122,8 +127,7 @@ def _check_all(kernel: Leaping, horizon: float) -> float:
     for slot in kernel.variables:
         kernel.curvature.fluctuation[slot] = 0
     for slot in kernel.partition.unknowns:
-        if kernel.partition.kind[slot] != RARE:
-            worst = max(worst, _check(kernel, slot, horizon))
+        worst = max(worst, _check(kernel, slot, horizon))
     for node in kernel.active.inputs:
         if kernel.rates.row_end[node] > kernel.rates.row_start[node] + 1:
             worst = max(worst, _check(kernel, node, horizon))
@@ -160,10 +164,9 @@ def _find_bends(kernel: Leaping, multiple: float, bends: Floats) -> None:
     """Move to a multiple of the `fluctuation`, and set how far each rate is from its line."""
     own, routes, change = kernel.curvature, kernel.routes, kernel.leap.offset
     for slot in kernel.partition.unknowns:
-        if kernel.partition.kind[slot] != RARE:  # or its every change is simulated
-            least = where(kernel.is_species(slot), -own.probed_state[slot], -inf)
-            change[slot] = max(multiple * own.fluctuation[slot], least)
-            kernel.values[slot] = own.probed_state[slot] + change[slot]
+        least = where(kernel.is_species(slot), -own.probed_state[slot], -inf)
+        change[slot] = max(multiple * own.fluctuation[slot], least)
+        kernel.values[slot] = own.probed_state[slot] + change[slot]
     kernel.evaluate_all(kernel.evaluator, kernel.active.needed.items, kernel.active.needed.length)
     for route in kernel.listed:
         law, pool = kernel.values[routes.coefficient[route]], routes.pool_total[route]
@@ -196,7 +199,7 @@ def _pull(kernel: Leaping, bends: Floats, node: int) -> float:
     parts, force, vector = kernel.partition, kernel.leap.force, kernel.matrix.vector
     for slot in kernel.variables:
         force[slot] = 0
-    for route in kernel.listed:
+    for route in parts.leapt:
         kernel.routes.fire(force, route, bends[route])
     for n, slot in enumerate(parts.unknowns):
         vector[n] = force[slot]

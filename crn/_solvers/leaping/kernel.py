@@ -69,6 +69,7 @@ def _start_leaping(kernel: Leaping) -> None:
         kernel.rounding.whole[slot] = amount
         history.spread[slot] = history.pushed[slot] = kernel.partition.ends_steps_until[slot] = 0
     curvature.forget(kernel)
+    kernel.curvature.cost = 0
     active_set.clear(kernel)
     kernel.partition.unknowns.length = kernel.jumps.final_route = 0
     history.span = history.long_span = history.next_length = kernel.steps = kernel.tiny_steps = 0

@@ -168,6 +168,8 @@ class Curvature(Record):
     """How the laws bend over the range of the noise (`curvature.py`, `covariance.py`)."""
 
     longest: float = 0  # step that the last probe allowed, or infinity if it found no limit
+    safe_step: float = 0  # the step that it passed
+    cost: float = 0  # of the probes since the run started to leap, in steps
     safe_length: Floats = zeros("routes")  # of a step, as far as a probe has tried this route
     safe_until: Ints = zeros("routes")  # a step's number
     probed_state: Floats = zeros("slots")
