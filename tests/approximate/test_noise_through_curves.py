@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 from scipy.special import softmax
 from support.birth_death import log_weights, passage_time
 from support.distributions import Z, assert_follows, assert_mean
@@ -42,14 +42,25 @@ def poisson_mean(law, mean):
     return stats.poisson.pmf(counts, mean) @ law(counts)
 
 
+def allee_laws(death):
+    return lambda x: 1.96e-6 * x * (x - 1), lambda x: death * x + 1e-12 * x * (x - 1) * (x - 2)
+
+
 def test_a_large_population_collapses_by_chance():
-    births, deaths = (
-        lambda x: 1.96e-6 * x * (x - 1),
-        lambda x: 0.96 * x + 1e-12 * x * (x - 1) * (x - 2),
-    )
-    survival = np.exp(-1e5 / passage_time(births, deaths, 10**6, 0, 1_100_000))
+    survival = np.exp(-1e5 / passage_time(*allee_laws(0.96), 10**6, 0, 1_100_000))
     assert survival == pytest.approx(0.1, abs=0.001)
     assert_mean(run(ALLEE, 1e5, 40)["X"][:, -1] > 0, survival, survival * (1 - survival))
+
+
+def test_a_well_that_slowly_flattens_is_left_on_time():
+    """The death rate rises so slowly that the rate of escape is always that of a steady one."""
+    times = np.linspace(0.95e6, 1.03e6, 41)
+    laws = [allee_laws(0.95 + 1e-8 * time) for time in times]
+    hazards = [1 / passage_time(*each, 10**6, 900_000, 1_100_000) for each in laws]
+    survival = np.exp(-integrate.cumulative_trapezoid(hazards, times, initial=0))
+    text = ALLEE.replace("0.96", "0.95 + 1e-8 * time")
+    waits = run(text, 2e6, 30, until="X <= 9e5").stopped
+    assert_near(waits, times[0] + integrate.trapezoid(survival, times), bias=0)
 
 
 def test_a_deep_well_is_left_to_long_steps():

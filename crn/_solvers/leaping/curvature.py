@@ -8,7 +8,8 @@ fluctuation of each unknown, and of each sum that a law reads. A step must pass 
 - A fluctuation that it does not follow closely must be sure to come back. So the bend may not rival
   the force that pulls it back, and no trigger may lie in its way.
 
-A probe costs several steps, so its verdict stands until it is old or the state has moved.
+A probe costs several steps, so its verdict stands until it is old or the state has moved. Drift can
+flatten a well between probes, so every step also checks the bend along its own path.
 """
 
 from math import inf, isnan, log, log1p, prod, sqrt
@@ -20,7 +21,13 @@ from crn._lowering.graph import ONE_SLOT
 from crn._solvers.leaping import covariance, partition, rates, response
 from crn._solvers.leaping.factoring import BLIND
 from crn._solvers.leaping.records import AVERAGED, Leaping
-from crn._solvers.leaping.tolerances import error_ratio, lasting_slack, scale_of, target_error
+from crn._solvers.leaping.tolerances import (
+    error_ratio,
+    lasting_slack,
+    scale_of,
+    target_error,
+    variance_of_change,
+)
 
 # Fluctuations are checked over a horizon, of which the step is this many times rtol.
 _STEP_IN_HORIZON = 6
@@ -36,6 +43,10 @@ _FIRST_COST, _STEPS_PER_COST = 16, 8
 
 def forget(kernel: Leaping) -> None:
     kernel.curvature.longest, kernel.curvature.safe_step = inf, 0
+    _expire(kernel)
+
+
+def _expire(kernel: Leaping) -> None:
     for route in range(kernel.active.entries.length):
         kernel.curvature.safe_until[route] = 0
 
@@ -81,6 +92,26 @@ def _is_due(kernel: Leaping, step: float) -> bool:
         has_moved = abs(now - then) > min(now, then) + 2 / kernel.rtol
         is_due |= is_curved & has_moved & (kernel.partition.place[slot] >= 0)
     return is_due
+
+
+@compiled
+def check_drift(kernel: Leaping, step: float) -> float:
+    """Return the error ratio of the bend along the predicted leap, as the last step showed it.
+
+    A species that is held in a well must not leap past the point where that well flattens out.
+    """
+    history, leap, worst = kernel.history, kernel.leap, 0.0
+    growth = step / history.last_length
+    _find_pulls(kernel, history.defect)
+    for slot in kernel.partition.unknowns:
+        if kernel.matrix.relaxed[slot] > 0.9 and kernel.is_species(slot):
+            noise = sqrt(max(kernel.values[slot], 1) + variance_of_change(kernel, slot, step))
+            pull = leap.force[slot] * step * growth * growth
+            allowed = kernel.rtol * abs(leap.end[slot]) / 2 + _MOST_PULL * noise
+            worst = max(worst, error_ratio(abs(pull), allowed))
+    if worst > _NEAR_LIMIT:
+        _expire(kernel)
+    return worst
 
 
 @compiled
@@ -187,15 +218,17 @@ def _check_return(
     allowed = _MOST_PULL * own.reach * sqrt(variance)
     if node < len(kernel.run.state) and not kernel.is_species(node):  # it has no noise of its own
         allowed += target_error(kernel, node)
-    ratio = error_ratio(abs(_pull(kernel, bends, node)) * horizon, allowed)
+    _find_pulls(kernel, bends)
+    ratio = error_ratio(abs(kernel.rates.along(node, kernel.leap.force)) * horizon, allowed)
     is_followed = own.damped[node] < kernel.rtol * kernel.rtol * variance
     if len(kernel.catalogue.watched) > 0 and not is_followed and _meets_trigger(kernel):
         return max(ratio, 2)
     return ratio
 
 
-def _pull(kernel: Leaping, bends: Floats, node: int) -> float:
-    """Return how fast the bends move a node, once the straight part of the laws has answered."""
+@compiled
+def _find_pulls(kernel: Leaping, bends: Floats) -> None:
+    """Put in `force` how fast the bends move each unknown, once the straight laws have answered."""
     parts, force, vector = kernel.partition, kernel.leap.force, kernel.matrix.vector
     for slot in kernel.variables:
         force[slot] = 0
@@ -206,7 +239,6 @@ def _pull(kernel: Leaping, bends: Floats, node: int) -> float:
     response.solve(kernel)
     for slot in kernel.variables:
         force[slot] = where(parts.place[slot] >= 0, vector[max(parts.place[slot], 0)], 0)
-    return kernel.rates.along(node, force)
 
 
 def _meets_trigger(kernel: Leaping) -> bool:

@@ -10,11 +10,11 @@ from crn._solvers.leaping.rates import OVERSHOOT
 from crn._solvers.leaping.records import ABUNDANT, AVERAGED, RARE, Leaping
 from crn._solvers.leaping.tolerances import (
     TINY,
-    damping,
     error_ratio,
     lasting_slack,
     scale_of,
     slack,
+    variance_of_change,
 )
 
 _GROWTH, _SHRINKAGE, _SAFETY = 2, 1 / 4, 0.9
@@ -66,17 +66,13 @@ def _try(kernel: Leaping, step: float) -> float:
     for slot in kernel.variables:
         worst = max(worst, _check_variable(kernel, slot, step))
     worst = max(worst, _check_jumps(kernel, step), _check_coefficients(kernel, step))
+    if kernel.partition.is_implicit and not kernel.partition.is_minimal:
+        worst = max(worst, curvature.check_drift(kernel, step))
     if len(kernel.catalogue.continuous) > 1:
         worst = max(worst, _check_rate_rules(kernel, step))
     if len(kernel.catalogue.givens):
         worst = max(worst, _check_bounds(kernel, step))
     return worst
-
-
-def _variance(kernel: Leaping, slot: int, step: float) -> float:
-    """Return that of a species' change: by its own firings, or by the last steps if more."""
-    own = max(kernel.survey.diffusion[slot], kernel.history.spread[slot])
-    return own * step / damping(kernel, slot, step)
 
 
 def _check_variable(kernel: Leaping, slot: int, step: float) -> float:
@@ -107,7 +103,7 @@ def _check_variable(kernel: Leaping, slot: int, step: float) -> float:
             worst = max(worst, error_ratio(abs(end) - poisson, rtol * amount + hidden))
         else:
             worst = max(worst, error_ratio(gross, rtol * amount))
-        excess = _variance(kernel, slot, step) - poisson * poisson / 4
+        excess = variance_of_change(kernel, slot, step) - poisson * poisson / 4
         worst = max(worst, error_ratio(excess, amount * (rtol * amount + 1)))
     return worst
 
@@ -219,6 +215,6 @@ def _bracket(kernel: Leaping, slot: int, step: float) -> tuple[float, float]:
         return value, value
     margin = 0.0
     if kernel.survey.diffusion[slot] > 0 or end != 0:
-        margin = _DEVIATIONS * sqrt(_variance(kernel, slot, step))
+        margin = _DEVIATIONS * sqrt(variance_of_change(kernel, slot, step))
         margin += 2 * kernel.catalogue.grain[slot]
     return max(lowest - margin, 0), highest + margin

@@ -23,6 +23,12 @@ def damping(kernel: Leaping, slot: int, step: float) -> float:
     return 1 + 2 * max(kernel.survey.relaxation[slot], 0) * step
 
 
+def variance_of_change(kernel: Leaping, slot: int, step: float) -> float:
+    """Return that of a species' change: by its own firings, or by the last steps if more."""
+    own = max(kernel.survey.diffusion[slot], kernel.history.spread[slot])
+    return own * step / damping(kernel, slot, step)
+
+
 def target_error(kernel: Leaping, slot: int) -> float:
     """Return the error that the target of a rate rule may have."""
     return kernel.rtol * kernel.rtol * abs(kernel.values[slot]) + TINY
