@@ -1,4 +1,4 @@
-"""Times a job under this checkout and under the first release, in turns.
+"""Times a job under this checkout and under an earlier release, in turns.
 
     def sir(runs):                      # sets up, and gives the job to time
         import crn
@@ -30,7 +30,7 @@ from typing import Any, NamedTuple
 
 import platformdirs
 
-COMMIT = "d4a0c94"
+FIRST, SECOND = "d4a0c94", "896a3f8"
 CHECKOUT = Path(__file__).resolve().parents[1]
 
 
@@ -41,13 +41,13 @@ class Timing(NamedTuple):
 
 
 @cache
-def release_folder():
+def release_folder(commit=FIRST):
     """The release's packages, taken from git. They are kept, so that numba's cache lasts."""
-    if find_spec("sksundae") is None:
+    if commit == FIRST and find_spec("sksundae") is None:
         sys.exit('The release needs SUNDIALS for its full speed: pip install -e ".[peers]"')
-    folder = platformdirs.user_cache_path("crn-benchmarks", ensure_exists=True) / COMMIT
+    folder = platformdirs.user_cache_path("crn-benchmarks", ensure_exists=True) / commit
     if not folder.exists():
-        command = ["git", "-C", CHECKOUT, "archive", "--format=zip", COMMIT, "crn", "webworld"]
+        command = ["git", "-C", CHECKOUT, "archive", "--format=zip", commit, "crn", "webworld"]
         archive = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
         draft = Path(tempfile.mkdtemp(dir=folder.parent))
         zipfile.ZipFile(io.BytesIO(archive)).extractall(draft)
@@ -55,11 +55,11 @@ def release_folder():
     return folder
 
 
-def against_release(prepare, *arguments, rounds=3):
+def against_release(prepare, *arguments, rounds=3, commit=FIRST):
     """The `Timing` of the release, and of this checkout. A first call is not timed."""
     with ExitStack() as stack:
         sides = []
-        for folder in (release_folder(), CHECKOUT):
+        for folder in (release_folder(commit), CHECKOUT):
             path = os.pathsep.join(map(str, (folder, CHECKOUT)))
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
             command, environment = [sys.executable, __file__], os.environ | {"PYTHONPATH": path}
