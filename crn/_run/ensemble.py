@@ -188,7 +188,9 @@ class Ensemble:
 
     def explained(self, message: str, row: int) -> str:
         """Have a message say which values it came from."""
-        given = self._values.by_name(np.array([row])) if self._values else {}
+        rows, earlier = np.array([row]), self.request.earlier_failures
+        is_old = earlier is not None and earlier[self._sources(rows)][0]
+        given = self._values.by_name(rows) if self._values and not is_old else {}
         shown = [f"{name} = {value[0]:.15g}" for name, value in given.items() if value.ndim == 1]
         return f"At {', '.join(shown)}: {message}" if shown else message
 

@@ -154,8 +154,8 @@ def _failures(start: Result, are_kept: bool) -> np.ndarray | None:
         return None
     if not are_kept:
         raise ModelError(
-            f"Run {min(start.failures)} of start has failed. Select the others with start.take(), "
-            "or pass errors='keep' to carry the failures along."
+            f"Run {min(start.failures)} of start has failed. To carry the failures along, pass "
+            "errors='keep' (--errors keep). In Python, take() can select the other runs."
         )
     return np.array([start.failures.get(run) for run in start.run_ids.tolist()], object)
 

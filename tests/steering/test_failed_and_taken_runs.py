@@ -90,6 +90,8 @@ def test_a_failed_run_never_goes_on(values):
         crn.simulate(net, 5, start=first, values=values)
     second = crn.simulate(net, 5, start=first, values=values, errors="keep")
     assert second.failures == first.failures
+    third = crn.simulate(net, 5, start=first, per_run={"end": [8, 8, 8]}, errors="keep")
+    assert third.failures == first.failures
     assert np.isnan(second["X"]).sum(axis=1).tolist() == [0, 101, 0]
     assert first.take([1, 0, 1]).failures == dict.fromkeys([0, 2], first.failures[1])
     assert np.isfinite(crn.simulate(net, 5, start=first.take([0, 2]), values=values)["X"]).all()
