@@ -27,7 +27,8 @@ def simulate_afresh(cache, **variables):
 
 def test_a_cache_is_reused_and_never_trusted(tmp_path):
     expected = simulate_afresh(tmp_path)
-    first, second = files = sorted(tmp_path.iterdir())
+    files = sorted(tmp_path.iterdir())
+    alias, first, second = sorted(files, key=lambda file: file.stat().st_size)
     stamps = [file.stat().st_mtime_ns for file in files]
     assert simulate_afresh(tmp_path) == expected
     assert [file.stat().st_mtime_ns for file in sorted(tmp_path.iterdir())] == stamps
@@ -37,6 +38,9 @@ def test_a_cache_is_reused_and_never_trusted(tmp_path):
     first.write_bytes(whole[:-40] + bytes(40))
     assert simulate_afresh(tmp_path) == expected
     assert first.read_bytes() == whole
+
+    alias.write_bytes(whole)
+    assert simulate_afresh(tmp_path) == expected
 
     assert simulate_afresh(first / "cannot-exist") == expected
 

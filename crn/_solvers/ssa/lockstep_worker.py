@@ -24,7 +24,7 @@ MOST_IN_TWO_VECTORS = 12
 
 @lru_cache(maxsize=jit.KEPT)
 def _kernel(outline: Outline, lanes: int, target: jit.Target) -> jit.Library:
-    return jit.load(source(outline, lanes))
+    return jit.load_fixed(f"{outline!r} in {lanes}", lambda: source(outline, lanes))
 
 
 class LockstepMethod:
