@@ -26,6 +26,10 @@ OURS = {
     "loguniform(0.1, 10, -inf, 2)": stats.loguniform(0.1, 2),
     "loglaplace(0, 0.5, 1, inf)": stats.pareto(2),
     "geometric(0.3, 1.5, 6.5)": stats.boltzmann(-np.log(0.7), 5, loc=2),
+    "geometric(0.3, -4, 2)": stats.boltzmann(-np.log(0.7), 3),
+    "geometric(0.3, 2, inf)": stats.geom(0.3, loc=1),
+    "geometric(1)": stats.bernoulli(0),
+    "geometric(1, 0, 3)": stats.bernoulli(0),
     "bernoulli(0.3, 1, 1)": stats.bernoulli(1),
 }
 THEIRS = {
@@ -60,6 +64,38 @@ def test_our_draws_are_written_and_read_back(tmp_path):
     document.checkConsistency()
     assert document.getNumErrors(libsbml.LIBSBML_SEV_ERROR) == 0
     check(crn.load(tmp_path / "out.xml"), OURS)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "geometric(0.3, 1.2, 1.8)",
+        "geometric(0.3, 3, 2)",
+        "geometric(0.3, -5, -1)",
+        "geometric(0.3, inf, inf)",
+        "geometric(1, 1, 3)",
+        "geometric(1.5, 0, 3)",
+        "geometric(0)",
+        "geometric(-0.5)",
+        "geometric(1.5)",
+        "uniform(0, inf, 1, 2)",
+        "uniform(1, 3, 5, 6)",
+        "loguniform(-1, 10, 1, 2)",
+        "loglaplace(0, 1, -3, -1)",
+        "bernoulli(0.3, 0.2, 0.8)",
+    ],
+)
+def test_an_impossible_draw_stays_refused(tmp_path, formula):
+    net = crn.parse(f"species X = 0\nevent when time > 0.5 then X = {formula}")
+    net.save(tmp_path / "out.xml")
+    for each in (net, crn.load(tmp_path / "out.xml")):
+        with pytest.raises(crn.SimulationError, match="needs finite numbers"):
+            crn.simulate(each, times=[1], seed=1)
+
+
+def test_a_draw_that_would_be_made_twice_is_not_saved(tmp_path):
+    with pytest.raises(crn.ModelError, match="has a draw as an argument"):
+        crn.parse("parameter p = geometric(0.3, poisson(1), 9)").save(tmp_path / "out.xml")
 
 
 def load(folder, *elements):

@@ -35,7 +35,9 @@ def in_sbml_terms(model: Model) -> Model:
                 form = f"SBML's form of {node.value or node.op}(...)"
                 raise located(part.where, f"{form} would repeat the draw in it. Draw it first.")
             if node.op == "draw" and not written_draw(node):
-                form = f"{node.value}(...) that is truncated or has a drawn size"
+                is_mixture = node.value == "negative_binomial"
+                what = "or has a drawn size" if is_mixture else "and has a draw as an argument"
+                form = f"{node.value}(...) that is truncated {what}"
                 raise located(part.where, f"SBML has no {form}. Save as .crn.")
     model = scalar_model(model)
     _warn_of_brief_triggers(model)
