@@ -5,6 +5,7 @@ import numba
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 from support import sbml
 
 import crn
@@ -142,6 +143,35 @@ def test_an_event_gives_whole_individuals_in_a_stochastic_run_only(tmp_path):
     for each in (net, crn.load(tmp_path / "saved.xml")):
         assert crn.simulate(each, 1)["X"][0, -1] == 34
         assert sbml.solve(each, "X") == approx([101 / 3])
+
+
+def test_truncated_draws_keep_their_mean():
+    draws = {
+        "poisson(1, 2, inf)": (stats.poisson(1), 2, 99),
+        "poisson(X, 0, 2)": (stats.poisson(3), 0, 2),
+        "k * poisson(1, 2, inf)": (stats.poisson(1), 2, 99),
+        "binomial(5, 0.3, 2, 4)": (stats.binom(5, 0.3), 2, 4),
+        "bernoulli(0.3, 0, 1)": (stats.bernoulli(0.3), 0, 1),
+        "geometric(0.3, 2, 6)": (stats.geom(0.3, loc=-1), 2, 6),
+        "negative_binomial(6, 2, 1, 5)": (stats.nbinom(2, 0.25), 1, 5),
+    }
+    lines = [f"species A{k} = {draw}" for k, draw in enumerate(draws)]
+    net = crn.parse("\n".join(["species X = 3", "parameter k = 1", *lines]))
+    runs = 4000
+    result = crn.simulate(net.scaled(1000), times=[0], runs=runs, seed=1, workers=1)
+    for k, (law, low, high) in enumerate(draws.values()):
+        values = np.arange(low, high + 1)
+        mean = np.average(values, weights=law.pmf(values))
+        variance = np.average((values - mean) ** 2, weights=law.pmf(values))
+        assert result[f"A{k}"].mean() / 1000 == approx(mean, abs=4 * (variance / runs) ** 0.5)
+
+
+def test_a_truncated_share_of_an_amount_is_warned_of():
+    net = crn.parse("species B = 2\nevent when time > 1 then B = binomial(B, 0.5, 1, inf)")
+    with pytest.warns(UserWarning, match="truncated binomial"):
+        counted = net.scaled(100)
+    ends = crn.simulate(counted, times=[2], runs=50, seed=1, workers=1)["B"]
+    assert 100 <= ends.min() < ends.max() <= 200
 
 
 def test_draws_of_counts_are_draws_of_individuals():

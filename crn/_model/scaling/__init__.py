@@ -28,6 +28,10 @@ from crn._model.tallies import with_tallies
 NOT_COUNTS = "not in molecules"
 NET_LAW = "cannot be split"
 _LARGEST_MULTIPLE = 10
+_MOVED_MEAN = (
+    "A truncated binomial whose n follows an amount now draws individuals. Its bounds cut off "
+    "another share of its values, so its mean per unit can differ from the original's."
+)
 
 
 def is_lifted(reason: str) -> bool:
@@ -46,7 +50,10 @@ def scaled(
     try:
         dimensions = Dimensions(with_tallies(model, stochastic=False))
         directed, doubts = _by_sign(model)
-        counted = _scaled(directed, Scaler(dimensions, size))
+        scaler = Scaler(dimensions, size)
+        counted = _scaled(directed, scaler)
+        if scaler.moves_a_mean and size != 1:
+            doubts.append(_MOVED_MEAN)
         doubts += [*dimensions.doubts(), *differences(dimensions, counted, size, tabulate)]
         return counted, [*doubts, *discreteness.doubts(directed, evaluate)]
     except RecursionError:

@@ -43,6 +43,7 @@ class Scaler:
         self.is_amount, self.degree = dimensions.is_amount, dimensions.degree
         self.size = num(size)
         self.inputs: dict[str, Quantity] = {}
+        self.moves_a_mean = False
         self.original = cache(lambda node: node.rewrite(self._original))
 
     def part(self, part: Part) -> Part:
@@ -63,8 +64,10 @@ class Scaler:
             return node
         if op == "if":
             return call(op, self.original(args[0]), *map(self.counted, args[1:]))
-        if op == "draw" and node.value in _COUNTING:
+        if self._counts_individuals(node):
             (first, *others), bounds = split(node.value, args)
+            if bounds:
+                self.moves_a_mean = True
             many = self.counted(first)
             is_whole = node.value == "poisson" or many.op in ("name", "item")
             return node.with_args(
@@ -83,16 +86,29 @@ class Scaler:
         elif op in KEEPS_DEGREE:
             return node.with_args(map(self.counted, args))
         elif op in ("mul", "div"):
-            grows = [op == "mul" and bool(self.degree(x) or x.value in _COUNTING) for x in args]
+            grows = [
+                op == "mul" and bool(self.degree(x) or self._counts_individuals(x)) for x in args
+            ]
             at = grows.index(any(grows))
             each = (self.counted(x) if k == at else self.original(x) for k, x in enumerate(args))
             return node.with_args(each)
         return self.size * self.original(node)
 
+    def _counts_individuals(self, node: Expr) -> bool:
+        """A larger truncated draw has another mean per unit, so it is multiplied where it can be.
+
+        A binomial whose n follows an amount cannot be, since n is not whole in the old units.
+        """
+        if node.op != "draw" or node.value not in _COUNTING:
+            return False
+        if not split(node.value, node.args)[1]:
+            return True
+        return node.value == "binomial" and self._follows_amounts(node.args[0])
+
     def _original(self, node: Expr) -> Expr | None:
         if node.op in ("name", "item"):
             return node / self.size if self.is_amount(node.value) else node
-        if node.op == "draw" and node.value in _COUNTING and self.degree(node.args[0]):
+        if self._counts_individuals(node) and self.degree(node.args[0]):
             return self.counted(node) / self.size
         if node.op == "sum" and node.value is None:
             return total(self._each(node, lambda term: call("sum", term)))
