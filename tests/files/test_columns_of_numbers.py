@@ -59,6 +59,8 @@ def rain_from(points):
         "# Made in May\n# rain,time\n1.5 0\n2 6\n5 12\n",
         "# daily totals\n  0   1.5 \n  6   2\n#9 7\n 12   5\n",
         "id,time,rain\n1,0,1.5\n2,6,2\n3,12,5\n",
+        '"...1","age","rain"\n1,0,1.5\n2,6,2\n3,12,5\n',
+        "Unnamed: 0.1,Unnamed: 0,age,rain\n0,0,0,1.5\n1,1,6,2\n2,2,12,5\n",
         "ID,dose,rain\n1,0,1.5\n2,6,2\n3,12,5\n",
         "site,plot,Time (h),rain\nA,1,0,1.5\nA,1,6,2\nA,1,12,5\n",
         "TIME,RAIN,TEMP\n0,1.5,9\n6,2,9\n12,5,9\n",
@@ -104,6 +106,24 @@ def test_tables_as_numpy_and_pandas_write_them(tmp_path):
 def test_a_table_in_doubt(tmp_path, text, message):
     with pytest.raises(crn.ModelError, match=message):
         rain(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "age"),
+    [
+        ("X", [1, 2, 3], [0, 6, 12]),
+        ("X", [1, 5, 7], [0, 6, 12]),
+        ("X.1", [1, 2, 3], [12, 0, 6]),
+        ("sample", [0, 1, 2], [0, 6, 12]),
+    ],
+)
+def test_a_first_column_that_may_count_the_rows(tmp_path, heading, first, age):
+    frame = pd.DataFrame({heading: first, "age": age, "rain": [1.5, 2, 5]})
+    frame.to_csv(tmp_path / "d.csv", index=False)
+    for points in (frame, tmp_path / "d.csv"):
+        with pytest.raises(crn.ModelError, match=f"'{heading}' may only number the rows"):
+            rain_from(points)
+    assert rain_from(frame.rename(columns={heading: "time"}))[1] == 5
 
 
 def test_cells_of_text_and_empty_cells_are_kept(tmp_path):

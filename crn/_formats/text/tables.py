@@ -15,7 +15,9 @@ from crn._io.columns import Columns, read_columns
 from crn._model.declarations import Table
 
 _TIME = re.compile(r"(t|time|(day|hour|minute|second|week|month|year)s?)([\W_].*)?", re.IGNORECASE)
-_ROW_NUMBER = re.compile(r"|id|index|row|no\.?|#|unnamed: 0", re.IGNORECASE)
+_ROW_NUMBER = re.compile(r"|id|index|row|no\.?|#|unnamed: 0(\.\d+)?|\.{3}1", re.IGNORECASE)
+# R's read.csv heads the row names so, but a user may head an argument so too.
+_R_ROW_NAMES = re.compile(r"X(\.\d+)?")
 
 
 class TableStatement(NamedTuple):
@@ -72,16 +74,16 @@ def table(declared: TableStatement, points: Any) -> Table:
 
 
 def _from_file(name: str, columns: Columns) -> np.ndarray:
-    def rises(column: int) -> bool:
+    def values(column: int) -> Sequence[float]:
         try:
-            return bool((np.diff(columns.numbers(column)) > 0).all())
+            return columns.numbers(column)
         except ModelError:
-            return False
+            return []
 
     where, headings = columns.table.source, columns.headings
-    x, y = _columns(name, headings, rises, where)
-    is_unnamed_rival = x > 0 and not headings[0] and not _TIME.fullmatch(headings[x]) and rises(0)
-    if is_unnamed_rival and (np.diff(columns.numbers(0)) != 1).any():
+    x, y = _columns(name, headings, values, where)
+    is_unnamed_rival = x > 0 and not headings[0] and not _TIME.fullmatch(headings[x])
+    if is_unnamed_rival and _rises(values(0)) and (np.diff(columns.numbers(0)) != 1).any():
         raise located(where, "the first column has no heading. Head it 'time', or remove it.")
     # A remark such as "# rain data" has as many words as there are columns.
     if columns.is_commented and y < x and not _TIME.fullmatch(headings[x]):
@@ -90,17 +92,25 @@ def _from_file(name: str, columns: Columns) -> np.ndarray:
 
 
 def _from_frame(name: str, frame: Any, where: str) -> Any:
-    def rises(column: int) -> bool:
-        values = frame.iloc[:, column]
-        return values.dtype.kind in "iuf" and values.is_monotonic_increasing and values.is_unique
+    def values(column: int) -> Sequence[float]:
+        cells = frame.iloc[:, column]
+        return cells.tolist() if cells.dtype.kind in "iuf" and cells.notna().all() else []
 
     if _TIME.fullmatch(str(frame.index.name)) and frame.index.name not in frame.columns:
         frame = frame.reset_index()
-    return frame.iloc[:, list(_columns(name, [*map(str, frame.columns)], rises, where))]
+    return frame.iloc[:, list(_columns(name, [*map(str, frame.columns)], values, where))]
+
+
+def _rises(values: Sequence[float]) -> bool:
+    return len(values) > 0 and bool((np.diff(values) > 0).all())
+
+
+def _counts(values: Sequence[float]) -> bool:
+    return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def _columns(
-    name: str, headings: Sequence[str], rises: Callable[[int], bool], where: str
+    name: str, headings: Sequence[str], values: Callable[[int], Sequence[float]], where: str
 ) -> tuple[int, int]:
     """The positions of x and y.
 
@@ -121,10 +131,18 @@ def _columns(
     times.sort(key=lambda at: headings[at].casefold() != "time")
     y = (named or [at for at in columns if at not in times[:1]])[-1]
     x = next(at for at in [*times, *columns] if at != y)
-    for rival in (at for at in columns if at < x and at != y and rises(at)):
+    for rival in (at for at in columns if at < x and at != y and _rises(values(at))):
         raise located(
             where,
             f"'{name}' may be a function of '{headings[rival]}' or of '{headings[x]}'. Remove the "
             "other column, or put the right one first and head it 'time'.",
         )
+    signs = [_counts(values(x)), _R_ROW_NAMES.fullmatch(headings[x])]
+    for rival in (at for at in columns if at > x and at != y and not times and any(signs)):
+        if _rises(values(rival)) or (all(signs) and values(rival)):
+            raise located(
+                where,
+                f"'{headings[x]}' may only number the rows, so that '{name}' is a function of "
+                f"'{headings[rival]}'. If so, remove '{headings[x]}'. If not, head it 'time'.",
+            )
     return x, y
