@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from webworld._formats import labels
 from webworld._formats.direction import orient
-from webworld._formats.edges import CONSUMER, RESOURCE
 from webworld._formats.margins import ABSENT, PRESENT, split_matrix
 from webworld._formats.matrix_traits import split_traits
+from webworld._formats.pivot import side_in_corner, with_one_header
 from webworld._formats.survey import Link, Survey
 from webworld._formats.table import Row, Table, is_missing, is_number
 from webworld._populations import listed
@@ -25,6 +25,7 @@ _READINGS = {
 
 def read_matrix(table: Table, consumers: str | None) -> Survey:
     """`consumers` is "rows" or "columns", or None to go by the corner cell or by custom."""
+    table = with_one_header(table, consumers)
     header, body, traits = split_traits(table, *_without_sums(table, *split_matrix(table)))
     corner, survey = header.cells[0], Survey(table.name, [], [])
     entries = _entries(table, header, body, consumers)
@@ -38,7 +39,7 @@ def read_matrix(table: Table, consumers: str | None) -> Survey:
     survey.note_all(table.remarks)
     if any(link.weight not in (1, None) for link in survey.links):
         survey.weights = "the entries of the matrix"
-    if side := consumers or _side_in_corner(corner):
+    if side := consumers or side_in_corner(corner):
         survey.notes.insert(0, f"In the matrix, {_READINGS[side][0]}.")
         if side == "rows":
             survey.turn()
@@ -163,7 +164,11 @@ def _species(
         named, doubts = rows, []
     survey.note_spellings(same, doubts)
     differing = [(row, column) for row, column in zip(rows, named, strict=False) if row != column]
-    if 0 < len(differing) < len(rows) == len(named) and all(c not in rows for _, c in differing):
+    is_square = 0 < len(differing) < len(rows) == len(named)
+    # A pivot has no empty row or column, and is square only by chance.
+    is_full = not has_idle_column and len({r for r, _ in entries}) == len(rows)
+    is_pivot = is_full and side_in_corner(header.cells[0])
+    if is_square and not is_pivot and all(c not in rows for _, c in differing):
         problem = (
             f"the row '{differing[0][0]}' and the column '{differing[0][1]}' lie at the same"
             " position. If they are one species, give them one label."
@@ -226,12 +231,3 @@ def _are_diets(entries: Entries, side: int) -> bool:
     sums = [sum(line) for line in lines.values() if len(line) > 1]
     whole = max(sum(math.isclose(x, total, rel_tol=0.02) for x in sums) for total in (1, 100))
     return whole >= max(3, 0.8 * len(sums))
-
-
-def _side_in_corner(corner: str) -> str | None:
-    """The first word of a corner such as `prey \\ predator` names the rows. A title does not."""
-    words = re.findall(r"[a-z]+", corner.casefold())
-    roles = [word in CONSUMER for word in words if word in CONSUMER or word in RESOURCE]
-    if roles and (len(words) <= 2 * len(roles) or {"row", "rows"} & {*words} or "\\" in corner):
-        return "rows" if roles[0] else "columns"
-    return None

@@ -11,6 +11,10 @@ from typing import Any, NamedTuple
 from crn import ModelError, files
 
 _LARGEST_FRAME = 20_000_000  # cells
+SEVERAL_LEVELS = (
+    "the columns have several levels of headings. Keep one column for each species, as"
+    " pivot(index='prey', columns='predator', values='flow') does."
+)
 
 
 class Options(NamedTuple):
@@ -124,6 +128,8 @@ def frame_table(frame: Any, options: Options) -> Table:
     if frame.empty:
         raise ModelError("the DataFrame is empty.")
     is_list = options.columns is not None
+    if frame.columns.nlevels > 1:
+        frame = _with_one_level(frame)
     if frame.index.nlevels > 1:  # as groupby leaves the two ends of a link
         frame = frame.reset_index(allow_duplicates=True)
     header, numeric = list(frame.columns), [kind.kind in "biuf" for kind in frame.dtypes]
@@ -135,9 +141,25 @@ def frame_table(frame: Any, options: Options) -> Table:
     elif not is_list and (all(numeric) or not is_counter):
         if is_counter and index == list(range(len(header))):
             index = header  # a square matrix with labels on its columns alone
-        header = [frame.index.name, *header]
+        corner = frame.index.name
+        if frame.columns.name is not None and all(numeric):
+            corner = f"{corner or ''} \\ {frame.columns.name}"
+        header = [corner, *header]
         rows = [[label, *row] for label, row in zip(index, rows, strict=True)]
     return Table(files.Table("DataFrame", [header, *rows]), options, labelled=True)
+
+
+def _with_one_level(frame: Any) -> Any:
+    """A pivot without the name of its values, which pandas puts above the species."""
+    named = [k for k, name in enumerate(frame.columns.names) if name is not None]
+    labels = [label for label in frame.columns if label[-1] != ""]  # the rest were an index
+    if not named and (frame.index.nlevels > 1 or len(labels) < len(frame.columns)):
+        return frame  # a list of links, as groupby and agg leave it
+    level = max(named, default=frame.columns.nlevels - 1)
+    if len({label[:level] + label[level + 1 :] for label in labels}) > 1:
+        raise ModelError(f"DataFrame: {SEVERAL_LEVELS}")
+    header = [label[0 if label[-1] == "" else level] for label in frame.columns]
+    return frame.set_axis(header, axis=1).rename_axis(columns=frame.columns.names[level])
 
 
 def is_number(cell: str) -> bool:
