@@ -142,3 +142,4 @@ def test_a_plain_simulation_imports_nothing_heavy():
     loaded = set(done.stdout.split())
     assert "numpy" in loaded
     assert loaded & HEAVY == set()
+    assert not loaded & {"crn._solvers.ode", "crn._solvers.leaping"}

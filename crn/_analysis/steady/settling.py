@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from crn import _limits
@@ -15,7 +17,6 @@ from crn._analysis.steady.stretch import FADED, Stretch
 from crn._errors import ModelError, SimulationError
 from crn._lowering.graph import TIME_SLOT
 from crn._lowering.lowered import FIRST_SPECIES
-from crn._solvers.ode import trajectory
 
 # How close the path must come to a stable state, and to one that it may only be passing.
 _CLOSE, _CLOSER = 1e-5, 1e-8
@@ -95,7 +96,7 @@ class _Approach:
             # So many steps without waves mean that rounding error holds the solver back, unless
             # it is following a decay down to the least number, which will soon be over.
             allowed = left if waves else min(left, budget // 4)
-            states, steps, error = trajectory(self._kinetics.laws, state, times, allowed, rtol)
+            states, steps, error = self._solve(state, times, allowed, rtol)
             path, whole = states[:, FIRST_SPECIES:], len(states) == len(times)
             self._stall = None if whole or error else (states[-1], times[len(states)])
             if whole or not waves:
@@ -240,13 +241,19 @@ class _Approach:
             raise self._still_changing(moved, ~newton.sinks, self._hindrance())
         raise self._unsettled("the rates do not balance, but move nothing by a measurable amount.")
 
+    def _solve(self, *arguments: Any) -> tuple[np.ndarray, int, SimulationError | None]:
+        # Imported late, so that a stochastic run does not wait for the solver's modules.
+        from crn._solvers.ode import trajectory
+
+        return trajectory(self._kinetics.laws, *arguments)
+
     def _hindrance(self) -> str:
         """What the solver spent its last steps on, from a closer look at where it stalled."""
         if self._stall is None:
             return ""
         state, end = self._stall
         times = np.linspace(state[TIME_SLOT], end, _SAMPLES)
-        path = trajectory(self._kinetics.laws, state, times, _CLOSER_LOOK)[0][:, FIRST_SPECIES:]
+        path = self._solve(state, times, _CLOSER_LOOK)[0][:, FIRST_SPECIES:]
         text = f" The solver ran out of steps before time {end:.4g}"
         for at in np.flatnonzero(_plunged(path)):
             return f"{text}, in following '{self._names[at]}' and any other that falls to 0 there."
