@@ -76,9 +76,6 @@ class Loop(NamedTuple):
     top: str
     end: str
 
-    def repeat(self) -> None:
-        self.builder.jump(self.top)
-
     def leave(self) -> None:
         self.builder.jump(self.end)
 
@@ -216,12 +213,6 @@ class Builder:
             loop.leave_if(index >= stop)
             yield index
             counter.value = index + step
-
-    @contextmanager
-    def row(self, starts: Array, row: Value) -> Iterator[Value]:
-        """Each position in one row of a compressed table."""
-        with self.range(starts[row], starts[row + 1]) as position:
-            yield position
 
     def switch(self, selector: Value, cases: Mapping[int, Callable[[], object]]) -> None:
         """Each function writes one case. Any other value does nothing."""

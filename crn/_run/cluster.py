@@ -23,11 +23,15 @@ import distributed
 
 from crn._errors import Error, ModelError, SimulationError
 from crn._network import Network
-from crn._run.team import Abandoned, Work
+from crn._run.team import Work
 from crn._version import VERSION
 
 _SECONDS_BETWEEN_HEADCOUNTS = 2
 _SECONDS_BEFORE_WARNING = 10
+
+
+class Abandoned(Exception):
+    """Nobody waits for this task any more."""
 
 
 class Cluster:

@@ -51,9 +51,11 @@ class Continuation:
     def _translated(self, pending: np.ndarray) -> np.ndarray:
         """An event that has been removed takes its pending executions with it."""
         what, ends, lowered = pending[:, WHAT].astype(np.int64), self._ends, self._lowered
+        signatures = identities.event_signatures(lowered)
         for number in np.unique(what).tolist():
             if number >= 0:
-                self._require_same_targets(ends.events[number], self._events[number])
+                if (ours := self._events[number]) >= 0:
+                    _require_same_targets(ends.events[number], signatures[ours])
             elif not (
                 len(lowered.channels.deliveries.channel)
                 and FIRST_SPECIES <= self._slots[-1 - number] < lowered.species.stop
@@ -67,12 +69,6 @@ class Continuation:
         entries[:, :width] = pending[:, :width]
         entries[:, WHAT] = np.append(self._events, -self._slots[::-1])[what]
         return entries[(what < 0) | (entries[:, WHAT] >= 0)]
-
-    def _require_same_targets(self, signature: str, number: int) -> None:
-        if number >= 0:
-            name, _, targets = identities.event_signatures(self._lowered)[number].rpartition(": ")
-            if targets != signature.rpartition(": ")[2]:
-                raise ModelError(f"The event '{name}' is pending, but now sets other quantities.")
 
     def keep_draws(
         self, draws: Draws, arguments: list[np.ndarray], fresh: np.ndarray, sources: np.ndarray
@@ -93,3 +89,9 @@ class Continuation:
         triggers = np.full((len(sources), len(self._lowered.events)), np.nan)
         triggers[:, self._events[known]] = ends.triggers[sources][:, known]
         return state._replace(triggers=triggers, pending=pending_of(self._pending, sources))
+
+
+def _require_same_targets(old_signature: str, signature: str) -> None:
+    name, _, targets = signature.rpartition(": ")
+    if targets != old_signature.rpartition(": ")[2]:
+        raise ModelError(f"The event '{name}' is pending, but now sets other quantities.")

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 
 from crn._run.pieces import Piece
 from crn._run.supply import Supply
+from crn._run.team import SECONDS_BETWEEN_LOOKS
 
 _SECONDS_ALONE = 3e-4  # a few times what it takes to start a thread
-_SECONDS_BETWEEN_LOOKS = 0.1
 
 
 class LocalRun:
@@ -39,7 +39,7 @@ class LocalRun:
                 look()
             for helper in helpers:
                 while helper.is_alive():
-                    helper.join(_SECONDS_BETWEEN_LOOKS)
+                    helper.join(SECONDS_BETWEEN_LOOKS)
                     look()
         finally:
             self._is_abandoned = True

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import queue
-import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
@@ -11,14 +10,13 @@ from typing import Any, TypeVar
 
 from crn import _arguments as checked
 from crn._run.connection import connected
-from crn._run.team import Abandoned, Check, Team, Work
+from crn._run.team import SECONDS_BETWEEN_LOOKS, Check, Team, Work
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 # One task is under way on each thread, and the next is already waiting.
 _TASKS_PER_THREAD = 2
-_SECONDS_BETWEEN_LOOKS = 0.1
 
 
 def parallel(
@@ -64,7 +62,7 @@ def completed(
     """Yield `work(task, check)` for each task, as they finish.
 
     `tasks` is given a function that counts the threads, which on a cluster come and go. Long work
-    calls `check()` often. `look` is called in this thread while work is under way.
+    there calls `check()` often. `look` is called in this thread while work is under way.
     """
     if client is None and threads == 1:
         yield from (work(task, look) for task in tasks(lambda: 1))
@@ -79,7 +77,7 @@ def completed(
             if not under_way:
                 return
             try:
-                future = finished.get(timeout=_SECONDS_BETWEEN_LOOKS)
+                future = finished.get(timeout=SECONDS_BETWEEN_LOOKS)
             except queue.Empty:
                 look()
                 continue
@@ -91,16 +89,10 @@ def completed(
 def _threads(work: Work, count: int) -> Iterator[Team]:
     from concurrent.futures import Future, ThreadPoolExecutor
 
-    stop, pool = threading.Event(), ThreadPoolExecutor(count)
-
-    def check() -> None:
-        if stop.is_set():
-            raise Abandoned
-
+    pool = ThreadPoolExecutor(count)
     try:
-        yield Team(lambda task: pool.submit(work, task, check), Future.result, lambda: count)
+        yield Team(lambda task: pool.submit(work, task, lambda: None), Future.result, lambda: count)
     finally:
-        stop.set()
         pool.shutdown(cancel_futures=True)
 
 

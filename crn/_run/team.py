@@ -6,9 +6,7 @@ from typing import Any, NamedTuple
 Check = Callable[[], None]
 Work = Callable[[Any, Check], Any]
 
-
-class Abandoned(Exception):
-    """Nobody waits for this task any more."""
+SECONDS_BETWEEN_LOOKS = 0.1
 
 
 class Team(NamedTuple):
